@@ -1,0 +1,3 @@
+from . import approx as approx
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Scans, measurements and fits."""

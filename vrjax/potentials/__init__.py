@@ -1,0 +1,1 @@
+"""Periodic potentials: the base class, the models and real crystals."""
