@@ -1,0 +1,107 @@
+"""Quantities as physicists type them: `400 GeV/c`, `15cm`, `200 µrad`, `77K`."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+
+class Dimension(NamedTuple):
+    """A kind of quantity, the unit it is returned in, and the size of each unit it accepts."""
+
+    noun: str
+    unit: str
+    sizes: Mapping[str, float]
+    example: str
+
+
+_GEV = {"ev": 1e-9, "kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3, "pev": 1e6}
+_DALTON_GEV = 0.93149410372
+_METRES = {
+    **{"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12},
+    **dict.fromkeys(("å", "a", "angstrom"), 1e-10),
+}
+_RADIANS = {
+    **{"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "murad": 1e-6, "microrad": 1e-6, "nrad": 1e-9},
+    **dict.fromkeys(("deg", "°"), math.pi / 180),
+}
+
+
+def _product(a: str | float, b: float) -> float:
+    """a·b, rounded once, so that `855MeV` is exactly the float 0.855."""
+    return float(Decimal(str(a)) * Decimal(str(b)))
+
+
+ENERGY = Dimension("an energy", "GeV", _GEV, "400GeV")
+MOMENTUM = Dimension(
+    "a momentum", "GeV", _GEV | {f"{unit}/c": size for unit, size in _GEV.items()}, "400GeV/c"
+)
+MASS = Dimension(
+    "a mass",
+    "GeV",
+    _GEV
+    | {f"{unit}/c2": size for unit, size in _GEV.items()}
+    | dict.fromkeys(("u", "amu", "da"), _DALTON_GEV),
+    "938.3MeV",
+)
+LENGTH = Dimension("a length", "m", _METRES, "15cm")
+ATOMIC_LENGTH = Dimension(
+    "a length", "Å", {unit: _product(size, 1e10) for unit, size in _METRES.items()}, "0.075Å"
+)
+ANGLE = Dimension("an angle", "rad", _RADIANS, "200urad")
+TEMPERATURE = Dimension("a temperature", "K", {"k": 1.0, "kelvin": 1.0}, "77K")
+NUMBER = Dimension("a plain number", "", {"": 1.0}, "2")
+
+_DIMENSIONS = (ENERGY, MOMENTUM, MASS, LENGTH, ANGLE, TEMPERATURE)
+_QUANTITY = re.compile(
+    r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?|inf(?:inity)?))\s*([^\d\s.,+-].*)?",
+    re.IGNORECASE,
+)
+
+
+def parse_quantity(text: str, dimension: Dimension, default_unit: str | None = None) -> float:
+    """The value of `text` in `dimension.unit`.
+
+    A bare number is in `default_unit`, or else in `dimension.unit`. The result may be negative
+    or infinite, never NaN: the range is for the caller to check.
+    """
+    number, unit = split_quantity(text, dimension)
+    size = unit_size(unit or default_unit or dimension.unit, dimension, shown=text.strip())
+    return _product(number, size)
+
+
+def split_quantity(text: str, dimension: Dimension) -> tuple[str, str]:
+    """The number and the unit in `text`; the unit is empty if there is none."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if match is None:
+        raise ValueError(
+            f"Cannot read {text!r} as {dimension.noun}. Write it like {dimension.example}."
+        )
+    return match[1], match[2] or ""
+
+
+def unit_size(unit: str, dimension: Dimension, *, shown: str | None = None) -> float:
+    """One `unit` in `dimension.unit`. An error quotes `shown`, or else the unit itself."""
+    key = _plain(unit)
+    if key in dimension.sizes:
+        return dimension.sizes[key]
+    shown = shown or unit
+    found = dimension_of(unit)
+    problem = f"is {found.noun}" if found else f"has the unknown unit {unit!r}"
+    raise ValueError(
+        f"{shown!r} {problem}, but {dimension.noun} is needed, such as {dimension.example}."
+    )
+
+
+def dimension_of(unit: str) -> Dimension | None:
+    """What `unit` measures, if it is known. `GeV` counts as an energy."""
+    return next((known for known in _DIMENSIONS if _plain(unit) in known.sizes), None)
+
+
+def _plain(unit: str) -> str:
+    # NFKC merges the two µ's and the two Å's and lowers the ² of c². Case can be dropped because
+    # no beam is measured in meV and no crystal in Mm.
+    folded = unicodedata.normalize("NFKC", unit).casefold()
+    return re.sub(r"[\s^*]", "", folded).replace("μ", "u")
