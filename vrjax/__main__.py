@@ -1,0 +1,6 @@
+"""`python -m vrjax`."""
+
+from vrjax.cli.main import main
+
+if __name__ == "__main__":
+    main()

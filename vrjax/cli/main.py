@@ -1,0 +1,46 @@
+"""The `vrjax` program. Commands import JAX only once they run, so that help comes at once."""
+
+from typing import Annotated
+
+import typer
+
+from vrjax import __version__
+from vrjax.cli.angle import angle
+from vrjax.cli.command import as_command
+from vrjax.cli.output import tolerate_narrow_encodings
+from vrjax.cli.runtime import configure_jax
+
+COMMANDS = [
+    angle,
+]
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for function in COMMANDS:
+    app.command()(as_command(function))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vrjax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Volume reflection of charged particles in bent crystals."""
+
+
+def main() -> None:
+    tolerate_narrow_encodings()
+    configure_jax()
+    app(prog_name="vrjax")
