@@ -1,7 +1,7 @@
 """What every periodic potential has in common."""
 
 import abc
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -22,7 +22,14 @@ class Potential(eqx.Module):
     a property or a method.
     """
 
-    period: eqx.AbstractVar[Any]
+    # Type checkers would take an AbstractVar for a field, and for the first argument of __init__.
+    if TYPE_CHECKING:
+
+        @property
+        def period(self) -> Any: ...
+
+    else:
+        period: eqx.AbstractVar[Any]
 
     # The fraction of a period that two dozen samples are sure to resolve, and the most convex
     # and concave pieces in a period. Both set array shapes, so neither may depend on a leaf.
@@ -37,14 +44,13 @@ class Potential(eqx.Module):
 class ChargedPotential(Potential):
     """A potential proportional to its field `charge`."""
 
-    charge: eqx.AbstractVar[Any]
+    charge: Any
 
 
 class ScaledPotential(ChargedPotential):
     """Another potential, multiplied by `charge`."""
 
     potential: Potential
-    charge: Any
 
     @property
     def period(self) -> Any:
@@ -71,7 +77,7 @@ def with_charge(potential: Potential, factor: ArrayLike) -> Potential:
     factor = checked_charge(factor)
     if isinstance(potential, ChargedPotential):
         return eqx.tree_at(lambda p: p.charge, potential, potential.charge * factor)
-    return ScaledPotential(potential, factor)
+    return ScaledPotential(factor, potential)
 
 
 def cusp_positions(potential: Potential) -> Array:

@@ -1,7 +1,8 @@
 """The continuous potentials of real crystal planes, as sums of isolated atoms."""
 
+import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -36,8 +37,11 @@ class Crystal(ChargedPotential):
     model: str = eqx.field(static=True)
     atom: Atom
     lattice_constant: Any
-    charge: Any
-    u: eqx.AbstractVar[Any]
+
+    if TYPE_CHECKING:
+
+        @property
+        def u(self) -> Any: ...
 
     _widest_cell: ClassVar[float] = 1.0
     _cell_capacity: ClassVar[int] = 64
@@ -129,12 +133,12 @@ def planar_potential(
     if lattice_constant is None:
         lattice_constant = element.lattice_constant
     crystal = CrystalAtRest(
-        material,
-        plane,
-        model,
-        atom_model(material, model, screening_radius),
-        parameter("lattice_constant", lattice_constant),
-        checked_charge(charge),
+        charge=checked_charge(charge),
+        material=material,
+        plane=plane,
+        model=model,
+        atom=atom_model(material, model, screening_radius),
+        lattice_constant=parameter("lattice_constant", lattice_constant),
     )
     if temperature_k is None:
         u = parameter("u", element.u if u is None else u, NON_NEGATIVE)
@@ -148,12 +152,12 @@ def planar_potential(
         raise ValueError("Both u and temperature_k were given. Give one: the temperature sets u.")
     if smallest_u == 0:
         return crystal
-    return ThermalCrystal(*_fields(crystal), u, _series_length(crystal, smallest_u))
+    return ThermalCrystal(**_fields(crystal), u=u, harmonics=_series_length(crystal, smallest_u))
 
 
 def at_rest(crystal: Crystal) -> CrystalAtRest:
     """The same crystal with u = 0."""
-    return CrystalAtRest(*_fields(crystal))
+    return CrystalAtRest(**_fields(crystal))
 
 
 def plane_positions(crystal: Crystal) -> Array:
@@ -167,8 +171,9 @@ def plane_gaps(crystal: Crystal) -> Array:
     return jnp.diff(positions, append=positions[:1] + as_float(crystal.period))
 
 
-def _fields(c: Crystal) -> tuple[str, str, str, Atom, Any, Any]:
-    return c.material, c.plane, c.model, c.atom, c.lattice_constant, c.charge
+def _fields(crystal: Crystal) -> dict[str, Any]:
+    """What a crystal has whether or not it vibrates."""
+    return {field.name: getattr(crystal, field.name) for field in dataclasses.fields(Crystal)}
 
 
 def _series_length(crystal: Crystal, u: float) -> int:

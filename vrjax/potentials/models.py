@@ -28,7 +28,6 @@ class Parabolic(Model, ChargedPotential):
 
     depth: Any
     period: Any
-    charge: Any
 
     def __init__(self, depth: ArrayLike, period: ArrayLike, charge: ArrayLike = 1) -> None:
         self.depth = parameter("depth", depth)
@@ -54,7 +53,6 @@ class DoubleParabolic(Model, ChargedPotential):
     depth: Any
     period: Any
     delta: Any
-    charge: Any
 
     def __init__(
         self, depth: ArrayLike, period: ArrayLike, delta: ArrayLike, charge: ArrayLike = 1
@@ -88,7 +86,6 @@ class TwoWell(Model, ChargedPotential):
     depth_short: Any
     width_long: Any
     width_short: Any
-    charge: Any
 
     def __init__(
         self,

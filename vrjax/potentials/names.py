@@ -33,7 +33,9 @@ def plane_name(plane: object) -> str:
 
     In a cubic crystal, signs, order and a common factor do not change the family.
     """
-    text = " ".join(map(str, plane)) if isinstance(plane, tuple | list) else str(plane)
+    text = str(plane)
+    if isinstance(plane, tuple | list):
+        text = " ".join(map(str, plane)) if len(plane) == 3 else ""
     if match := _MILLER_INDICES.fullmatch(text.strip()):
         indices = sorted(map(int, match.groups()), reverse=True)
         factor = math.gcd(*indices) or 1
