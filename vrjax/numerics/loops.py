@@ -1,0 +1,60 @@
+"""Loops that bound time and memory, and can be differentiated in either mode."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+Carry = TypeVar("Carry")
+
+
+def bounded_loop(
+    body: Callable[[Array, Carry], Carry], carry: Carry, count: Array, bound: int
+) -> Carry:
+    """Apply `body(step, carry)` for step = 0 … `count` − 1, where `count` ≤ `bound` is traced.
+
+    Reverse mode cannot go through `lax.while_loop`, so this is a scan that skips its spare steps,
+    about √bound at a time. Under `vmap` every member runs as long as the longest, so `body` must
+    leave the result alone from `count` on.
+    """
+    count = _largest_in_batch(count)
+    stride = math.isqrt(bound - 1) + 1
+
+    def run(work: Callable[[Array, Carry], Carry], steps: Array, carry: Carry) -> Carry:
+        # Recomputing a step is cheaper than storing its intermediates, zeros for skipped ones.
+        @jax.checkpoint
+        def run_or_skip(carry: Carry, step: Array) -> tuple[Carry, None]:
+            return lax.cond(step < count, work, lambda _, carry: carry, step, carry), None
+
+        return lax.scan(run_or_skip, carry, steps)[0]
+
+    def run_stride(first: Array, carry: Carry) -> Carry:
+        return run(body, first + jnp.arange(stride), carry)
+
+    return run(run_stride, jnp.arange(0, bound, stride), carry)
+
+
+@jax.custom_batching.custom_vmap
+def _largest_in_batch(count: Array) -> Array:
+    """Keeps `lax.cond` a branch under `vmap`; with a batched predicate it would run both sides."""
+    return count
+
+
+@_largest_in_batch.def_vmap
+def _(size: int, batched: Any, count: Array) -> tuple[Array, bool]:
+    return _largest_in_batch(jnp.max(count, initial=0)), False
+
+
+def map_in_chunks(function: Callable[[Array], Array], x: Array, chunk: int) -> Array:
+    """An elementwise `function` of a vector, applied to `x` about `chunk` elements at a time."""
+    flat = x.ravel()
+    if flat.size <= chunk:
+        return function(flat).reshape(x.shape)
+    chunks = -(-flat.size // chunk)
+    padded = jnp.pad(flat, (0, chunks * chunk - flat.size), mode="edge")
+    # Without the checkpoint, a gradient would keep every chunk's intermediates.
+    results = lax.map(jax.checkpoint(function), padded.reshape(chunks, chunk))
+    return results.ravel()[: flat.size].reshape(x.shape)

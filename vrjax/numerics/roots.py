@@ -1,0 +1,64 @@
+"""Where a polynomial falls through a straight line, with implicit derivatives."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrjax.numerics.guards import ratio, sqrt
+from vrjax.numerics.polynomials import derivative, horner, value
+
+_MOST_STEPS = 64  # Enough for bisection alone to reach the last bit.
+
+
+def parabola_root(height: Array, slope: Array, curvature: Array) -> Array:
+    """The s at which height + slope·s + curvature·s² falls through zero.
+
+    Unlike Newton's step, this stays sound next to an extremum, where two roots meet.
+    """
+    return ratio(2 * height, sqrt(slope**2 - 4 * height * curvature) - slope)
+
+
+def last_step(dtype: Any) -> float:
+    """A step of `parabola_root` shorter than this leaves only rounding error: it is cubic."""
+    return float(jnp.finfo(dtype).eps) ** (1 / 3)
+
+
+@jax.custom_jvp
+def falling_root(
+    coefficients: Array, intercept: Array, tilt: Array, start: Array, low: Array, high: Array
+) -> Array:
+    """The t in [low, high] at which p(t) falls through intercept + tilt·t, sought from `start`.
+
+    Give an empty bracket where no root is wanted: that point then costs no steps.
+    """
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, t, low, high = state
+        height, slope, curvature = horner(coefficients, t, t, t)
+        height = height - (intercept + tilt * t)
+        shift = parabola_root(height, slope - tilt, curvature)
+        below, above = jnp.where(height > 0, t, low), jnp.where(height > 0, high, t)
+        sound = (t + shift >= below) & (t + shift <= above) & ((shift != 0) | (height == 0))
+        following = jnp.where(sound, t + shift, (below + above) / 2)
+        # A point that has settled stays put, so its root does not depend on its neighbours.
+        following = jnp.where(low < high, following, t)
+        settled = abs(following - t) < jnp.where(sound, last_step(t.dtype), jnp.finfo(t.dtype).eps)
+        return count + 1, following, below, jnp.where(settled, below, above)
+
+    def unsettled(state: tuple[Array, ...]) -> Array:
+        count, _, low, high = state
+        return (count < _MOST_STEPS) & jnp.any(low < high)
+
+    zero = jnp.zeros_like(coefficients[0] + intercept + tilt + start + low + high)
+    return lax.while_loop(unsettled, step, (jnp.int32(0), start + zero, low + zero, high + zero))[1]
+
+
+@falling_root.defjvp
+def _falling_root_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+    coefficients, _, tilt, *_ = primals
+    d_coefficients, d_intercept, d_tilt, *_ = tangents
+    t = falling_root(*primals)
+    descent = tilt - value(derivative(coefficients), t)
+    return t, (value(d_coefficients, t) - d_intercept - d_tilt * t) * ratio(1, descent)

@@ -1,0 +1,185 @@
+"""One period of any potential as a row of cells, each a convex or concave polynomial.
+
+Subtracting F·x changes no curvature, so in each cell the tilted potential has at most one
+extremum, whatever the force. That is all the kernels need to know about a potential's shape.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from vrjax.numerics import chebyshev
+from vrjax.numerics.arguments import as_float, is_traced, nan_unless
+from vrjax.numerics.guards import ratio, snap
+from vrjax.numerics.polynomials import derivative, horner, value
+from vrjax.numerics.roots import falling_root
+from vrjax.potentials.base import Potential, cusp_positions
+from vrjax.reflection.knots import between, find_knots, resolution, sample
+
+
+class Cell(NamedTuple):
+    """V = Σ coefficients[k]·tᵏ at x = left + half_width·(t + 1), for −1 ≤ t ≤ 1."""
+
+    left: Array
+    half_width: Array
+    coefficients: Array
+    concave: Array
+    rim: Array  # The highest V at `left`. At a jump or a thin wall it is above the polynomial.
+
+
+class Cells(NamedTuple):
+    """The cells of one period, from left to right. Cell 0 holds the highest point of V.
+
+    Each field of `row` has a fixed length. Past `count` it repeats the period, so a maximum over
+    it needs no mask, and a sum does. Heights in `row` are measured from `datum`.
+    """
+
+    row: Cell
+    count: Array
+    period: Array
+    datum: Array  # V at one point. An offset left in the polynomials would cost them digits.
+    tolerance: Array  # Heights closer than this, in eV, are equal.
+    highest: Array  # max V, from `datum`
+    depth: Array  # max V − min V
+    critical_force: Array  # max V′, infinite if V jumps upward
+    smooth_top: Array  # Whether V leaves its highest value with zero slope.
+    resolved: Array  # If not, the other fields mean nothing.
+
+    @property
+    def capacity(self) -> int:
+        return self.row.left.shape[0]
+
+    def cell(self, index: Array) -> Cell:
+        """The cell at any `index`, counted cyclically, with `left` in the first period."""
+        return jax.tree.map(lambda field: field[index % self.count], self.row)
+
+
+def cut_into_cells(potential: Potential | Cells) -> Cells:
+    """The cells of `potential`. If it cannot be resolved, raise, or under tracing say so.
+
+    Cells pass through, so that a program which asks several questions can cut only once.
+    """
+    if isinstance(potential, Cells):
+        return potential
+    if not isinstance(potential, Potential):
+        raise ValueError(
+            f"potential must be a vrjax.Potential, got {type(potential).__name__}. "
+            'Build one, for example with vrjax.planar_potential("Si", "110").'
+        )
+    # As arrays, the Python floats in a user's class do not force a compilation for each value.
+    cells = _cut(jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, potential))
+    if not is_traced(cells) and not cells.resolved:
+        raise ValueError(
+            f"potential ({type(potential).__name__}) cannot be resolved into {cells.capacity} "
+            "smooth convex or concave pieces. It must be finite, repeat with its positive "
+            "`period`, and list in `cusps` every x at which V, V′ or V″ jumps. Fit noisy or very "
+            "wiggly values with a FourierPotential."
+        )
+    return cells
+
+
+@eqx.filter_jit
+def _cut(potential: Potential) -> Cells:
+    period = as_float(potential.period)
+    cusps = cusp_positions(potential)
+    cusped = cusps.size > 0
+    cusps = jnp.sort(cusps % period) if cusped else jnp.zeros_like(period)[None]
+    edges = jnp.append(cusps, cusps[0] + period)
+
+    frozen, frozen_edges = _without_derivatives((potential, edges))
+    datum, noise, rounding, periodic = _survey(frozen, frozen_edges)
+    knots = find_knots(frozen, frozen_edges, cusped, noise)
+    count = jnp.maximum(knots.count, 1)
+    index = jnp.arange(potential._cell_capacity) % count
+
+    # The knots keep their fractions of each stretch, so they move with the cusps and the period.
+    stretch, ends = knots.stretch[index], knots.ends[index]
+    pairs = jnp.stack([edges[stretch], edges[stretch + 1]], axis=-1) + knots.origin * period
+    left, right = between(pairs, ends).T
+    series = chebyshev.interpolate(sample(potential, pairs, ends, cusped) - datum)
+    # Without its rounding noise, a flat or parabolic cell is exactly that.
+    coefficients = chebyshev.to_powers(snap(series, rounding))
+
+    tolerance = 5 * noise
+    at_ends = chebyshev.evaluate(series, np.array([-1.0, 1.0]))
+    arriving = at_ends[(index - 1) % count, 1]
+    rim = at_ends[:, 0]
+    for other in [arriving, potential(left).astype(rim.dtype) - datum] if cusped else []:
+        rim = jnp.where(other > rim + tolerance, other, rim)
+    concave = coefficients[:, 0] > at_ends.mean(-1) + rounding
+    row = Cell(left, (right - left) / 2, coefficients, concave, rim)
+
+    peaks, troughs, leaves_level = _extremes(row, at_ends, tolerance)
+    summit = jnp.argmax(peaks)
+    highest = peaks[summit]
+    jumps_up = jnp.any(rim > arriving + 20 * tolerance)
+    resolved = (knots.count > 0) & periodic
+
+    order = summit + jnp.arange(index.size)
+    row = jax.tree.map(lambda field: field[order % count], row)
+    return Cells(
+        row=row._replace(left=row.left + period * (order // count).astype(period.dtype)),
+        count=count,
+        period=period,
+        datum=datum,
+        tolerance=tolerance,
+        highest=highest,
+        depth=nan_unless(resolved, highest - troughs.min()),
+        critical_force=nan_unless(resolved, jnp.where(jumps_up, jnp.inf, _steepest_rise(row))),
+        smooth_top=jnp.any(leaves_level & (peaks >= highest - tolerance)),
+        resolved=resolved,
+    )
+
+
+def _without_derivatives(tree: Any) -> Any:
+    return jax.tree.map(lambda x: lax.stop_gradient(x) if eqx.is_array(x) else x, tree)
+
+
+def _survey(potential: Potential, edges: Array) -> tuple[Array, Array, Array, Array]:
+    """A typical V, the error allowed in a cell, the rounding in V, and whether V is periodic."""
+    period = edges[-1] - edges[0]
+    x = edges[0] + period * (jnp.arange(128, dtype=edges.dtype) / 64 + 0.00731)
+    first, second = potential(x).astype(x.dtype).reshape(2, -1)
+    # A narrow barrier can slip between the samples, but not between its own cusps.
+    values = jnp.append(first, potential((edges[1:] + edges[:-1]) / 2).astype(x.dtype))
+    depth = jnp.ptp(values)
+    rounding = 2 * jnp.finfo(x.dtype).eps * jnp.maximum(abs(values).max(), depth)
+    noise = jnp.maximum(resolution(x.dtype).error * depth, 4 * rounding)
+    periodic = (period > 0) & (abs(second - first).max() <= 1e3 * noise)
+    return first.mean(), noise, rounding, periodic
+
+
+def crest(coefficients: Array, tilt: Array) -> Array:
+    """The t at which a concave polynomial minus tilt·t is highest in [−1, 1]."""
+    slopes = derivative(coefficients)
+    first, last = value(slopes, -1.0), value(slopes, 1.0)
+    inside = (tilt < first) & (tilt > last)
+    start = jnp.clip(2 * ratio(first - tilt, first - last) - 1, -1, 1)
+    low = jnp.where(inside, -1, 1).astype(start.dtype)
+    top = falling_root(slopes, tilt, jnp.zeros((), start.dtype), start, low, jnp.ones_like(low))
+    return jnp.where(inside, top, jnp.where(tilt < first, 1, -1))
+
+
+def _extremes(row: Cell, at_ends: Array, tolerance: Array) -> tuple[Array, Array, Array]:
+    """Each cell's highest and lowest V, and whether V falls from the highest with zero slope."""
+    polynomials = row.coefficients.T
+    t = crest(jnp.where(row.concave[None], polynomials, -polynomials), jnp.zeros_like(row.rim))
+    extreme, slope = horner(polynomials, t, t)
+    peaks = jnp.where(row.concave & (extreme > row.rim), extreme, row.rim)
+    troughs = jnp.where(row.concave, at_ends.min(-1), extreme)
+    level = (abs(slope) <= len(polynomials) ** 2 * tolerance) & (extreme >= peaks - tolerance)
+    return peaks, troughs, row.concave & level & (extreme > at_ends[:, 1] + tolerance)
+
+
+def _steepest_rise(row: Cell) -> Array:
+    """max V′. In a convex or concave cell it is at an end."""
+    t = jnp.where(row.concave, -1, 1).astype(row.rim.dtype)
+    slope, bend, twist = horner(derivative(row.coefficients.T), t, t, t)
+    # An inflection moves with the parameters and its knot does not: follow it, to second order.
+    at_inflection = abs(bend) < -20 * resolution(t.dtype).error ** 0.5 * twist
+    slope = slope + jnp.where(at_inflection, ratio(bend**2, -4 * twist), 0)
+    return jnp.max(slope / row.half_width)
