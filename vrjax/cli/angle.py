@@ -69,11 +69,14 @@ def angle(crystal: Crystal, beam: Beam, bend: Bend, json: Json = False) -> None:
 
 def _figures(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
     """All that needs JAX, in one function: each further program would slow every start."""
-    critical_radius = vrjax.critical_radius(potential, pv_gev)
+    from vrjax.reflection.cells import cut_into_cells
+
+    cells: Any = cut_into_cells(potential)
+    critical_radius = vrjax.critical_radius(cells, pv_gev)
     return {
-        "mean_angle": vrjax.mean_angle(potential, pv_gev, radius_m),
-        "critical_angle": vrjax.critical_angle(potential, pv_gev),
+        "mean_angle": vrjax.mean_angle(cells, pv_gev, radius_m),
+        "critical_angle": vrjax.critical_angle(cells, pv_gev),
         "critical_radius": critical_radius,
         "radius_ratio": radius_m / critical_radius,
-        "k_factor": vrjax.k_factor(potential, pv_gev, radius_m),
+        "k_factor": vrjax.k_factor(cells, pv_gev, radius_m),
     }

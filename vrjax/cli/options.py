@@ -105,11 +105,11 @@ class Crystal:
             settings["temperature_k"] = kelvin
         return settings
 
-    def build(self, charge: float = 1) -> "Potential":
+    def build(self, charge: float = 1, parse: Parser = units.parse_quantity) -> "Potential":
         """The potential energy of a particle of that charge."""
         if self.potential:
             return vrjax.read_potential(self.potential, charge=charge)
-        settings = self.settings()
+        settings = self.settings(parse)
         return vrjax.planar_potential(**settings, charge=charge)
 
 

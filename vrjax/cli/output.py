@@ -38,8 +38,8 @@ class Row(NamedTuple):
     unit: str = ""
 
 
-def console(*, stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+def console(*, stderr: bool = False, width: int | None = None) -> Console:
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
 def print_rows(title: str, rows: Iterable[Row]) -> None:
@@ -57,10 +57,11 @@ def print_table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Columns of values under their headers."""
     table = Table(box=None)
     for header in headers:
-        table.add_column(header, justify="right", overflow="fold")
+        table.add_column(header, justify="right")
     for row in rows:
         table.add_row(*map(format_value, row))
-    console().print(table)
+    # Wider than any table, since a number folded to fit the screen would be misread.
+    console(width=10_000).print(table)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

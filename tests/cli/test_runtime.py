@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+
+# A small function stands in for the kernel, whose compilation would take most of the time.
+PROGRAM = """
+from vrjax.cli.runtime import configure_jax, run_compiled
+configure_jax()
+import vrjax
+
+def third(potential, x, *, sign):
+    print("traced")
+    return {"value": sign * potential.depth * x / 3}
+
+for sign, depth in [(1, 1.0), (1, 2.0), (-1, 1.0)]:
+    print(run_compiled(third, vrjax.Parabolic(depth, 1.0), 1.0, sign=sign)["value"])
+"""
+VALUES = [repr(1 / 3), repr(2 / 3), repr(-1 / 3)]
+
+
+def run_program(cache):
+    """How often the function was traced. The values must be right, and nothing else printed."""
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache), "JAX_ENABLE_X64": "0"}
+    result = subprocess.run(
+        [sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True
+    )
+    lines = result.stdout.split()
+    assert [line for line in lines if line != "traced"] == VALUES, result.stderr
+    assert "cache" not in result.stderr
+    return lines.count("traced")
+
+
+def test_programs_are_kept_and_broken_ones_replaced(tmp_path):
+    assert run_program(tmp_path) == 2
+    assert run_program(tmp_path) == 0
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:100])
+    assert run_program(tmp_path) == 2
+    assert all(entry.stat().st_size > 100 for entry in tmp_path.iterdir())
+
+
+def test_an_unwritable_cache_is_no_error(tmp_path):
+    (tmp_path / "file").touch()
+    assert run_program(tmp_path / "file" / "cache") == 3
