@@ -1,8 +1,14 @@
 from . import approx as approx
+from .analysis.fit import fit as fit
 from .analysis.measurements import Measurements as Measurements
+from .analysis.result import FitResult as FitResult
+from .analysis.scan import scan as scan
+from .analysis.studies import compare_models as compare_models
+from .analysis.studies import fit_fourier as fit_fourier
 from .files.measurements import example_measurements as example_measurements
 from .files.measurements import read_measurements as read_measurements
 from .files.potential import read_potential as read_potential
+from .files.scans import write_scan as write_scan
 from .potentials.atoms import screening_function as screening_function
 from .potentials.base import Potential as Potential
 from .potentials.crystals import planar_potential as planar_potential

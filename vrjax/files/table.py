@@ -1,0 +1,212 @@
+"""Rows of text cells, from CSV, TSV, a whitespace table or a workbook."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from vrjax.files.atomic import StrPath
+from vrjax.files.numbers import is_number
+from vrjax.files.text import MAX_BYTES, decode, read_start, tidy
+from vrjax.files.units import dimension_of
+
+MAX_ROWS = 100_000
+MAX_COLUMNS = 256
+WORKBOOK = "xlsx"
+
+# In order of preference. Two spaces stand for aligned columns, whose names may hold single ones.
+_SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
+_SPREADSHEET_ERROR = r"N/A|NAME\?|[A-Z/0]+!|#+(?:[,;\t]|$)"
+_COMMENT = re.compile(rf"\s*(?:#(?!{_SPREADSHEET_ERROR})|%|//|!)[#%]*")
+_DECORATION = re.compile(r"```\w*|[-=+|:_ ]*")
+_TOKEN = re.compile(r'"[^"]*"|(?:\([^)]*\)|\[[^\]]*\]|\S)+')
+
+
+class Row(NamedTuple):
+    """The cells of one row, which is numbered as an editor or a spreadsheet shows it."""
+
+    number: int
+    cells: list[str]
+    commented: bool = False
+
+    def cell(self, index: int) -> str:
+        """A cell, empty if the row ends before it."""
+        return self.cells[index] if index < len(self.cells) else ""
+
+    def count_numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+
+class Table(NamedTuple):
+    """The rows of a file that are not blank."""
+
+    rows: list[Row]
+    separator: str
+    encoding_guessed: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def read_table(path: StrPath, sheet: str | None = None) -> Table:
+    """The table in a file. Its kind is told from the content, not from the name."""
+    return parse_table(read_start(path, MAX_BYTES + 1), path, sheet)
+
+
+def parse_table(content: bytes, path: StrPath, sheet: str | None = None) -> Table:
+    """The table in `content`. `path` names it in messages."""
+    try:
+        if len(content) > MAX_BYTES:
+            raise ValueError(f"it is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise ValueError("it is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+        is_workbook = content.startswith(b"PK\x03\x04")
+        if sheet is not None and not is_workbook:
+            raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}.")
+        table = _workbook(content, sheet) if is_workbook else _text_table(content)
+        if not table.rows:
+            raise ValueError("it is empty.")
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"Cannot read {path}: {error}") from error
+    return table
+
+
+def split_lines(text: str) -> list[str]:
+    """The lines of `text`, with any kind of line end."""
+    return re.split(r"\r\r?\n|\r|\n", text)
+
+
+def _text_table(content: bytes) -> Table:
+    text, guessed = decode(content)
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > 4:
+        raise ValueError("it is not text. Save the table as CSV or .xlsx.")
+    lines = split_lines(text.replace("\0", ""))
+    if len(lines) > MAX_ROWS:
+        raise ValueError(f"it has more than the limit of {MAX_ROWS:,} rows.")
+    if max(map(len, lines)) > 40 * MAX_COLUMNS:
+        raise ValueError(f"a line is longer than the limit of {40 * MAX_COLUMNS:,} characters.")
+    sample = lines[:200]
+    present = [mark for mark in _SEPARATORS if any(mark in line for line in sample)]
+    separator = max([*present, " "], key=lambda mark: _fitness(sample, mark))
+    return Table(list(_rows(lines, separator)), separator, guessed)
+
+
+def _fitness(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many digits fall in cells that are numbers, and then how even the rows are."""
+    try:
+        rows = [row.cells for row in _rows(lines, separator) if len(row.cells) > 1]
+    except csv.Error:
+        return -1, 0
+    digits = sum(c.isdigit() for cells in rows for cell in cells if is_number(cell) for c in cell)
+    return digits, sum(len(cells) == len(rows[-1]) for cells in rows) if digits else 0
+
+
+def _rows(lines: list[str], separator: str) -> Iterator[Row]:
+    numbered = enumerate(lines, start=1)
+    for number, line in numbered:
+        comment = _COMMENT.match(line)
+        line = line[comment.end() :] if comment else line
+        if _DECORATION.fullmatch(line.strip()):
+            continue
+        if separator.startswith(" "):
+            cells = _split_on_spaces(line, separator)
+        else:
+            while not comment and _ends_inside_quotes(line, separator):
+                following = next(numbered, None)
+                if following is None or len(line) > 40 * MAX_COLUMNS:
+                    raise csv.Error(f"the quotation mark in row {number} is never closed.")
+                line += " " + following[1]
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if cells := _trimmed(list(map(tidy, cells))):
+            yield Row(number, cells, comment is not None)
+
+
+def _ends_inside_quotes(line: str, separator: str) -> bool:
+    if '"' not in line:
+        return False
+    # A line end survives in the last cell only if a quotation is still open.
+    cells = next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
+    return cells[-1].endswith("\n")
+
+
+def _split_on_spaces(line: str, separator: str) -> list[str]:
+    """Cells between spaces. A unit or a `± error` stays with the word before it."""
+    tokens = re.split(r"\s{2,}|\t", line.strip()) if separator == "  " else _TOKEN.findall(line)
+    cells: list[str] = []
+    for token in tokens:
+        is_unit = dimension_of(token.strip("()[]")) is not None and token not in ("A", "K")
+        is_error = re.match(r"±|\+/?-", token) or (cells and re.search(r"±$|\+/?-$", cells[-1]))
+        if cells and (is_unit or is_error or re.fullmatch(r"\[\D*\]|\(\D*\)", token)):
+            cells[-1] += " " + token
+        else:
+            cells.append(token.strip('"'))
+    return cells
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """`cells` without a remark after a number, and without empty ones at the end."""
+    for index, cell in enumerate(cells):
+        before, mark, _ = cell.partition(" #")
+        if mark and is_number(before):
+            cells = [*cells[:index], before]
+            break
+        if index and cell == "#" and is_number(cells[index - 1]):
+            cells = cells[:index]
+            break
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _workbook(content: bytes, wanted: str | None) -> Table:
+    sheets = _sheets(content)
+    if wanted is not None:
+        if wanted not in sheets:
+            raise ValueError(f"it has no sheet {wanted!r}. Choose from {_listed(sheets)}.")
+        return Table(sheets[wanted], WORKBOOK)
+    with_data = [name for name, rows in sheets.items() if any(r.count_numbers() > 1 for r in rows)]
+    name, *others = with_data or list(sheets)[:1]
+    notes = [f"Only the sheet {name!r} was read, and not {_listed(others)}."] if others else []
+    return Table(sheets[name], WORKBOOK, notes=tuple(notes))
+
+
+def _sheets(content: bytes) -> dict[str, list[Row]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+        if unpacked > 4 * MAX_BYTES:
+            raise OverflowError(f"it unpacks to more than the limit of {4 * MAX_BYTES / 1e6:g} MB.")
+        # openpyxl warns of styles and extensions that it skips, none of which holds a value.
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            return {tidy(sheet.title): list(_sheet_rows(sheet)) for sheet in book.worksheets}
+    except OverflowError as error:
+        raise ValueError(error) from error
+    except Exception as error:  # A damaged archive fails in many ways, deep inside openpyxl.
+        raise ValueError("it is not a readable .xlsx workbook. Save it as .xlsx or CSV.") from error
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs state a wrong size, which would hide rows.
+    for number, row in enumerate(sheet.iter_rows(), start=1):
+        if cells := _trimmed([_cell_text(cell) for cell in row[:MAX_COLUMNS]]):
+            if number > MAX_ROWS:
+                raise OverflowError(f"it has more than the limit of {MAX_ROWS:,} rows.")
+            comment = _COMMENT.match(cells[0])
+            cells[0] = cells[0][comment.end() if comment else 0 :].strip()
+            yield Row(number, cells, comment is not None)
+
+
+def _cell_text(cell: Any) -> str:
+    if cell.value is None:
+        return ""
+    if cell.data_type == "n" and "%" in (cell.number_format or ""):
+        return f"{100 * cell.value:.12g}%"
+    return tidy(str(cell.value))
+
+
+def _listed(names: Any) -> str:
+    return ", ".join(map(repr, names))
