@@ -1,5 +1,6 @@
 """The `vrjax` program. Commands import JAX only once they run, so that help comes at once."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -9,9 +10,11 @@ from vrjax.cli.angle import angle
 from vrjax.cli.command import as_command
 from vrjax.cli.output import tolerate_narrow_encodings
 from vrjax.cli.runtime import configure_jax
+from vrjax.cli.scan import scan
 
-COMMANDS = [
+COMMANDS: list[Callable[..., None]] = [
     angle,
+    scan,
 ]
 
 app = typer.Typer(

@@ -63,7 +63,7 @@ def run_compiled(function: Callable[..., Any], *arguments: Any, **static: Any) -
         structure,
         *map(jax.typeof, leaves),
     )
-    setting = (jax.__version__, jax.default_backend(), jax.config.jax_enable_x64)
+    setting = (jax.__version__, jax.default_backend(), jax.config.values["jax_enable_x64"])
     path = folder / f"{_fingerprint(repr((signature, setting)))}.exported"
     serialized = _load(path)
     if serialized is None:
@@ -76,9 +76,9 @@ def run_compiled(function: Callable[..., Any], *arguments: Any, **static: Any) -
 def _cache_folder() -> Path | None:
     import jax
 
-    folder = jax.config.jax_compilation_cache_dir
+    folder = jax.config.values["jax_compilation_cache_dir"]
     is_local = folder and "://" not in folder
-    return Path(folder) if is_local and jax.config.jax_enable_compilation_cache else None
+    return Path(folder) if is_local and jax.config.values["jax_enable_compilation_cache"] else None
 
 
 def _fingerprint(text: str) -> str:

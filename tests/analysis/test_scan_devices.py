@@ -1,0 +1,48 @@
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray
+
+import vrjax
+from tests.analysis.scan_worker import GRID
+
+WORKER = Path(__file__).with_name("scan_worker.py")
+
+
+def run_workers(*argument_lists):
+    # Without proxy settings, so that nothing leaves the loopback interface.
+    environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    with contextlib.ExitStack() as stack:
+        workers = []
+        for arguments in argument_lists:
+            command = [sys.executable, WORKER, *map(str, arguments)]
+            worker = subprocess.Popen(command, env=environment | {"JAX_PLATFORMS": "cpu"})
+            workers.append(stack.enter_context(worker))
+            stack.callback(worker.kill)
+        assert [worker.wait(timeout=300) for worker in workers] == [0] * len(workers)
+
+
+def assert_single_device_result(folder, processes):
+    expected = vrjax.scan(**GRID).mean_angle.values
+    assert [path.name for path in folder.glob("*.nc")] == ["0.nc"]
+    returned = [np.load(folder / f"{process}.npy") for process in range(processes)]
+    for found in [*returned, xarray.load_dataset(folder / "0.nc").mean_angle]:
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12 * expected.max())
+
+
+def test_four_devices(tmp_path):
+    run_workers([tmp_path, 4])
+    assert_single_device_result(tmp_path, processes=1)
+
+
+def test_two_processes(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    run_workers([tmp_path, 2, address, 0], [tmp_path, 2, address, 1])
+    assert_single_device_result(tmp_path, processes=2)

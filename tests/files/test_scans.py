@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pandas
+import pytest
+import xarray
+
+import vrjax
+from vrjax.analysis.grid import plan_grid
+from vrjax.analysis.scan import blocks
+from vrjax.files.scans import write_blocks
+
+SILICON = vrjax.planar_potential("Si", "110")
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(2, 2100), (50, 50)])
+def test_files_hold_exactly_what_scan_returns(tmp_path, rows, columns):
+    grid = (SILICON, np.geomspace(10, 400, rows), np.linspace(0.1, 30, columns))
+    options = {"parameters": {"charge": [1, -1]}, "variables": "all"}
+    expected = vrjax.scan(*grid, **options)
+    vrjax.write_scan(tmp_path / "a.nc", *grid, **options)
+    with xarray.open_dataset(tmp_path / "a.nc") as found:
+        xarray.testing.assert_identical(found, expected)
+        assert found.theory_applies.dtype == bool
+
+    vrjax.write_scan(tmp_path / "a.csv", *grid, **options)
+    table = pandas.read_csv(tmp_path / "a.csv")
+    points = expected.to_dataframe(dim_order=expected.mean_angle.dims).reset_index()
+    np.testing.assert_allclose(table.iloc[:, :8].astype(float), points.astype(float), rtol=1e-12)
+    assert json.loads(expected.potential)["arguments"]["u"] == table.u[0] == 0.075
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.csv"])
+def test_an_interrupted_scan_leaves_the_earlier_file(tmp_path, name):
+    grid = plan_grid(SILICON, 400, np.linspace(1, 10, 5000))
+
+    def interrupted():
+        yield next(blocks(grid))
+        raise KeyboardInterrupt
+
+    (tmp_path / name).write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        write_blocks(tmp_path / name, grid, interrupted())
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

@@ -1,0 +1,151 @@
+"""A scan before it is computed: its checked axes, its method and its provenance."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from vrjax._version import __version__
+from vrjax.analysis.axes import Axis, as_axis, extremes
+from vrjax.analysis.recipes import recipe, variable_parameters, varied
+from vrjax.analysis.variables import chosen_variables
+from vrjax.numerics.arguments import POSITIVE, Rule, checked, is_traced
+from vrjax.potentials.base import Potential
+
+FORMAT_VERSION = 1
+MOST_POINTS = 10**11
+MOST_POTENTIALS = 10**5
+# A table is built for a potential that is needed at this many points or more.
+TABLE_FROM = 10**5
+# Points on one device at a time: enough to hide the cost of a call, and no more, since the last
+# chunk is padded to this size.
+CHUNK_POINTS = {"direct": 2**11}
+
+Method = Literal["auto", "table", "direct"]
+
+_RADIUS = Rule(lambda x: x > 0, "positive")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The dimensions are the parameters of the potential, then `pv_gev`, then `radius_m`."""
+
+    potential: Potential
+    parameters: Mapping[str, np.ndarray]
+    pv_gev: Axis
+    radius_m: Axis
+    variables: tuple[str, ...]
+    method: str
+    chunk_points: int
+    # Other measures of the beam, each as long as `pv_gev`, and more to record in the attributes.
+    beam: Mapping[str, Axis] = field(default_factory=dict)
+    notes: Mapping[str, str | float] = field(default_factory=dict)
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        return {**self.parameters, "pv_gev": self.pv_gev, "radius_m": self.radius_m}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def coordinates(self) -> dict[str, tuple[str, Axis]]:
+        """Each coordinate's dimension and values."""
+        along_pv = {name: ("pv_gev", axis) for name, axis in self.beam.items()}
+        return {name: (name, axis) for name, axis in self.axes.items()} | along_pv
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """The potential's, without the arguments that the axes give."""
+        found = recipe(self.potential)
+        for name in self.parameters:
+            found["arguments"].pop("u" if name == "temperature_k" else name, None)
+            found["arguments"].pop(name, None)
+        return found
+
+    @property
+    def attributes(self) -> dict[str, str | float]:
+        return {
+            "format": "vrjax scan",
+            "format_version": FORMAT_VERSION,
+            "vrjax_version": __version__,
+            "jax_version": jax.__version__,
+            "method": self.method,
+            "potential": json.dumps(self.recipe),
+            **self.notes,
+        }
+
+    def potentials(self) -> Iterator[tuple[tuple[int, ...], Potential]]:
+        """Each index along the parameters' dimensions, with its potential."""
+        for index in itertools.product(*map(range, self.shape[:-2])):
+            at = zip(self.parameters.items(), index, strict=True)
+            yield index, varied(self.potential, {name: axis[i] for (name, axis), i in at})
+
+
+def plan_grid(
+    potential: Potential,
+    pv_gev: Any,
+    radius_m: Any,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    variables: str | Iterable[str] = (),
+    method: Method = "auto",
+    chunk_points: int | None = None,
+) -> Grid:
+    """The grid for the arguments of `scan`, all checked before anything is computed."""
+    if not isinstance(potential, Potential):
+        raise ValueError(
+            f"potential must be a vrjax.Potential, got a {type(potential).__name__}. "
+            "A scan builds its own table where that pays."
+        )
+    if is_traced(potential, pv_gev, radius_m, parameters):
+        raise ValueError("A scan cannot run under jit, vmap or grad. Use mean_angle there.")
+    pv_gev, radius_m = as_axis("pv_gev", pv_gev), as_axis("radius_m", radius_m)
+    checked("pv_gev", extremes(pv_gev), POSITIVE)
+    checked("radius_m", extremes(radius_m), _RADIUS, "A straight crystal has radius inf.")
+    axes = {name: as_axis(name, values) for name, values in (parameters or {}).items()}
+
+    potentials = math.prod(axis.size for axis in axes.values())
+    points = pv_gev.size * radius_m.size
+    for count, most, what in [
+        (potentials, MOST_POTENTIALS, "potentials"),
+        (potentials * points, MOST_POINTS, "points"),
+    ]:
+        if count > most:
+            raise ValueError(f"The grid has {count:,} {what}; the limit is {most:,}. Use fewer.")
+
+    if method not in ("auto", *CHUNK_POINTS):
+        raise ValueError(f"method must be 'auto', 'table' or 'direct', got {method!r}.")
+    if method == "auto":
+        method = "direct"
+    if chunk_points is None:
+        chunk_points = CHUNK_POINTS[method]
+    if not isinstance(chunk_points, int | np.integer) or chunk_points < 1:
+        raise ValueError(f"chunk_points must be a positive integer, got {chunk_points!r}.")
+
+    values = {name: axis[:] for name, axis in axes.items()}
+    _check_parameters(potential, values)
+    variables = chosen_variables(variables)
+    return Grid(potential, values, pv_gev, radius_m, variables, method, int(chunk_points))
+
+
+def _check_parameters(potential: Potential, parameters: Mapping[str, np.ndarray]) -> None:
+    first = {name: values[0] for name, values in parameters.items()}
+    for name in parameters:
+        if name not in (known := variable_parameters(potential)):
+            raise ValueError(
+                f"This potential has no parameter {name!r}. Choose from {', '.join(known)}."
+            )
+    for name, values in parameters.items():
+        for value in values:
+            varied(potential, first | {name: value})

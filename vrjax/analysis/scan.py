@@ -1,0 +1,173 @@
+"""Grid scans, computed in chunks of one size so that one compilation serves every grid."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from vrjax.analysis.grid import Grid, Method, plan_grid
+from vrjax.analysis.sharding import map_points, on_every_device, split_among_devices
+from vrjax.analysis.variables import VARIABLES, labels
+from vrjax.potentials.base import Potential
+from vrjax.reflection.cells import cut_into_cells
+from vrjax.reflection.mean import curvature_slope, k_factor, mean_angle
+from vrjax.reflection.scales import critical_radius
+from vrjax.reflection.validity import theory_applies
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Block(NamedTuple):
+    """A rectangle of pv by radius for one potential. `place` indexes it in the whole grid."""
+
+    place: tuple[Any, ...]
+    pv_gev: np.ndarray
+    radius_m: np.ndarray
+    values: dict[str, Any]
+
+
+def scan(
+    potential: Potential,
+    pv_gev: ArrayLike | Iterable[float],
+    radius_m: ArrayLike | Iterable[float],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    variables: str | Iterable[str] = (),
+    method: Method = "auto",
+    chunk_points: int | None = None,
+) -> "xarray.Dataset":
+    """`mean_angle` in rad at every pv and radius, in float64, on all of `jax.devices()`.
+
+    The result carries units, and in its attributes what is needed to redo it. Under
+    `jax.distributed`, every process must make the same call, and each gets the whole result.
+
+    Args:
+        potential: Any potential.
+        pv_gev: One value or a flat list; always a dimension of the result.
+        radius_m: The same.
+        parameters: Further dimensions, such as `{"temperature_k": [77, 300], "charge": [1, -1]}`.
+            Each replaces the argument of that name with which the potential was built. A
+            potential that has no charge of its own is multiplied by "charge".
+        variables: Any of "curvature_slope", "k_factor", "radius_ratio" (R/Rc) and
+            "theory_applies" (Rc < R ≤ R_mult/2), or "all".
+        method: "table", "direct", or "auto" for a table from 10⁵ points a potential.
+        chunk_points: How many points each device takes at a time.
+    """
+    grid = plan_grid(
+        potential,
+        pv_gev,
+        radius_m,
+        parameters=parameters,
+        variables=variables,
+        method=method,
+        chunk_points=chunk_points,
+    )
+    return collect(grid, blocks(grid))
+
+
+def collect(grid: Grid, computed: Iterable[Block]) -> "xarray.Dataset":
+    """The whole of `grid` in memory."""
+    import xarray
+
+    if (needed := size_bytes(grid)) > _memory_bytes():
+        raise ValueError(
+            f"The grid needs {needed / 1e9:,.0f} GB, more than this machine's memory. "
+            "Stream it to a file with write_scan."
+        )
+    arrays = {name: np.empty(grid.shape, VARIABLES[name].dtype) for name in grid.variables}
+    for block in computed:
+        for name, values in block.values.items():
+            arrays[name][block.place] = values
+    return xarray.Dataset(
+        {name: (tuple(grid.axes), array, labels(name)) for name, array in arrays.items()},
+        {name: (along, axis[:], labels(name)) for name, (along, axis) in grid.coordinates.items()},
+        grid.attributes,
+    )
+
+
+def size_bytes(grid: Grid) -> int:
+    """The size of the variables and coordinates, as arrays."""
+    point = sum(np.dtype(VARIABLES[name].dtype).itemsize for name in grid.variables)
+    return point * grid.size + sum(8 * axis.size for _, axis in grid.coordinates.values())
+
+
+def blocks(grid: Grid) -> Iterator[Block]:
+    """The grid's values in row-major order, in memory that does not grow with the grid."""
+    # Looking one block ahead keeps the devices busy while the caller writes.
+    for block, _ in itertools.pairwise(itertools.chain(_started_blocks(grid), [None])):
+        assert block is not None
+        shape = (block.pv_gev.size, block.radius_m.size)
+        values = {
+            name: np.asarray(block.values[name])[: math.prod(shape)].reshape(shape)
+            for name in grid.variables
+        }
+        if np.isnan(values["mean_angle"]).any():
+            raise ValueError(f"The {grid.method} method gave NaN for this potential.")
+        yield block._replace(values=values)
+
+
+def _started_blocks(grid: Grid) -> Iterator[Block]:
+    """Blocks whose values are flat, padded, and still being computed."""
+    chunk = grid.chunk_points * jax.device_count()
+    width = min(grid.radius_m.size, chunk)
+    height = chunk // width
+    for index, potential in grid.potentials():
+        # Each float64 scope ends before a yield, or it would take in the caller's code.
+        with jax.enable_x64(True):
+            cells = source = on_every_device(cut_into_cells(potential))
+        for rows in slices(grid.pv_gev.size, height):
+            pv_gev = grid.pv_gev[rows]
+            for columns in slices(grid.radius_m.size, width):
+                radius_m = grid.radius_m[columns]
+                with jax.enable_x64(True):
+                    points = [split_among_devices(p) for p in _flat_points(pv_gev, radius_m, chunk)]
+                    values = {name: _start(name, source, cells, points) for name in grid.variables}
+                yield Block((*index, rows, columns), pv_gev, radius_m, values)
+
+
+def slices(size: int, step: int) -> Iterator[slice]:
+    """Consecutive slices of `step` that cover `size`; the last may be shorter."""
+    return (slice(start, min(start + step, size)) for start in range(0, size, step))
+
+
+def _start(variable: str, source: Any, cells: Any, points: list[Array]) -> Array:
+    """Each variable is a program of its own, which every choice of variables then shares."""
+    if variable in _FROM_CELLS:
+        return map_points(_FROM_CELLS[variable], cells, *points)
+    return map_points(_FROM_KERNEL[variable], source, *points)
+
+
+def _radius_ratio(cells: Any, pv_gev: Array, radius_m: Array) -> Array:
+    return radius_m / critical_radius(cells, pv_gev)
+
+
+def _theory_applies(cells: Any, pv_gev: Array, radius_m: Array) -> Array:
+    return theory_applies(pv_gev, radius_m, critical_radius(cells, pv_gev))
+
+
+_FROM_CELLS = {"radius_ratio": _radius_ratio, "theory_applies": _theory_applies}
+_FROM_KERNEL = {"mean_angle": mean_angle, "curvature_slope": curvature_slope, "k_factor": k_factor}
+
+
+def _flat_points(pv_gev: np.ndarray, radius_m: np.ndarray, size: int) -> list[np.ndarray]:
+    """pv and radius at every point of their rectangle, padded to `size` with its first point."""
+    used = pv_gev.size * radius_m.size
+    points = [np.empty(size), np.empty(size)]
+    for flat, values in zip(points, (pv_gev[:, None], radius_m), strict=True):
+        flat[:used].reshape(pv_gev.size, radius_m.size)[:] = values
+        flat[used:] = flat[0]
+    return points
+
+
+def _memory_bytes() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        return math.inf

@@ -1,0 +1,145 @@
+"""Scans written to NetCDF or CSV a block at a time, so that a grid may exceed memory."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.typing import ArrayLike
+
+from vrjax.analysis.grid import Grid, Method, plan_grid
+from vrjax.analysis.scan import Block, blocks, size_bytes, slices
+from vrjax.analysis.variables import VARIABLES, labels
+from vrjax.files.atomic import StrPath, atomic_write, check_writable
+from vrjax.potentials.base import Potential
+
+_COORDINATE_STEP = 2**20
+_LONGEST_CELL = len("-1.2345678901234567e-05,")
+
+
+def write_scan(
+    path: StrPath,
+    potential: Potential,
+    pv_gev: ArrayLike | Iterable[float],
+    radius_m: ArrayLike | Iterable[float],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    variables: str | Iterable[str] = (),
+    method: Method = "auto",
+    chunk_points: int | None = None,
+) -> None:
+    """Stream what `scan` would return to `path`, which ends in .nc (NetCDF) or .csv.
+
+    The path and the free disk are checked first, and an earlier file is replaced only by a whole
+    one. Under `jax.distributed`, every process must make the same call, and process 0 writes.
+    """
+    grid = plan_grid(
+        potential,
+        pv_gev,
+        radius_m,
+        parameters=parameters,
+        variables=variables,
+        method=method,
+        chunk_points=chunk_points,
+    )
+    write_blocks(path, grid, blocks(grid))
+
+
+def write_blocks(path: StrPath, grid: Grid, computed: Iterable[Block]) -> None:
+    """Write the blocks of `grid` as they come, in the format that the extension names."""
+    file_format = _FORMATS.get(Path(path).suffix.lower())
+    if file_format is None:
+        raise ValueError(f"Cannot tell a format from {path}. End it in .nc (NetCDF) or .csv.")
+    if jax.process_index() != 0:
+        for _ in computed:
+            pass
+        return
+    check_writable(path, file_format.size_bytes(grid))
+    with atomic_write(path) as partial:
+        file_format.write(partial, grid, computed)
+
+
+def _write_netcdf(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
+    import h5netcdf
+
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(grid.attributes)
+        file.dimensions = dict(zip(grid.axes, grid.shape, strict=True))
+        for name, (along, axis) in grid.coordinates.items():
+            coordinate = file.create_variable(name, (along,), "float64")
+            coordinate.attrs.update(labels(name))
+            for part in slices(axis.size, _COORDINATE_STEP):
+                coordinate[part] = axis[part]
+
+        variables = {}
+        for name in grid.variables:
+            # NetCDF has no booleans. These are bytes, marked in the way that xarray reads.
+            is_flag = VARIABLES[name].dtype == "bool"
+            variable = file.create_variable(
+                name, tuple(grid.axes), "int8" if is_flag else "float64"
+            )
+            variable.attrs.update(labels(name) | ({"dtype": "bool"} if is_flag else {}))
+            if grid.beam:
+                variable.attrs["coordinates"] = " ".join(grid.beam)
+            variables[name] = variable
+        for block in computed:
+            for name, values in block.values.items():
+                variables[name][block.place] = values.astype(variables[name].dtype, copy=False)
+
+
+def _write_csv(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
+    constants = _constant_columns(grid)
+    columns = [VARIABLES[name].column for name in grid.variables]
+    ending = _csv_line(constants.values())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(
+            _csv_line([*grid.parameters, *grid.beam, "pv_gev", "radius_m", *columns, *constants])
+        )
+        for block in computed:
+            *index, rows, _ = block.place
+            leading = [axis[i] for axis, i in zip(grid.parameters.values(), index, strict=True)]
+            beam = np.column_stack([*(axis[rows] for axis in grid.beam.values()), block.pv_gev])
+            # The cells that repeat are formatted once: that is most of the cost of a line.
+            starts = [",".join(map(str, leading + row)) for row in beam.tolist()]
+            radii = list(map(str, block.radius_m.tolist()))
+            places = (f"{start},{radius}" for start in starts for radius in radii)
+            cells = [map(str, values.ravel().tolist()) for values in block.values.values()]
+            file.writelines(
+                f"{','.join(line)},{ending}" for line in zip(places, *cells, strict=True)
+            )
+
+
+def _constant_columns(grid: Grid) -> dict[str, Any]:
+    """The provenance, on every line: a header of comments would trip up `pandas.read_csv`."""
+    recipe, attributes = grid.recipe, grid.attributes
+    return {
+        "potential": recipe["name"],
+        **{key: value for key, value in recipe["arguments"].items() if np.isscalar(value)},
+        **grid.notes,
+        **{key: attributes[key] for key in ("method", "vrjax_version", "format_version")},
+    }
+
+
+def _csv_line(cells: Iterable[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
+
+
+def _csv_size_bytes(grid: Grid) -> int:
+    numbers = _LONGEST_CELL * (len(grid.coordinates) + len(grid.variables))
+    return grid.size * (numbers + len(_csv_line(_constant_columns(grid).values())))
+
+
+class _Format(NamedTuple):
+    write: Callable[[Path, Grid, Iterable[Block]], None]
+    size_bytes: Callable[[Grid], int]
+
+
+_FORMATS = {
+    **dict.fromkeys((".nc", ".nc4"), _Format(_write_netcdf, size_bytes)),
+    ".csv": _Format(_write_csv, _csv_size_bytes),
+}
