@@ -42,3 +42,31 @@ def test_an_interrupted_scan_leaves_the_earlier_file(tmp_path, name):
     with pytest.raises(KeyboardInterrupt):
         write_blocks(tmp_path / name, grid, interrupted())
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.csv"])
+@pytest.mark.parametrize("blocks_written", [0, 1])
+def test_a_disk_that_fills_leaves_the_earlier_file(tmp_path, name, blocks_written):
+    """A limit on the size of files makes writes fail, as a full disk does."""
+    resource = pytest.importorskip("resource")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    grid = plan_grid(SILICON, 400, np.linspace(1, 10, 5000))
+    first, *others = blocks(grid)
+
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, usual[1]))
+
+    def computed():
+        yield first
+        fill_disk()
+        yield from others
+
+    (tmp_path / name).write_text("earlier")
+    try:
+        if blocks_written == 0:
+            fill_disk()
+        with pytest.raises(OSError, match=name):
+            write_blocks(tmp_path / name, grid, computed())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

@@ -56,6 +56,10 @@ def atomic_write(path: StrPath) -> Iterator[Path]:
             if target.exists():
                 shutil.copymode(target, partial)
             partial.replace(target)
+        except OSError as error:
+            if error.errno and error.filename in (None, str(partial)):
+                error.filename = os.fspath(path)
+            raise
         finally:
             partial.unlink(missing_ok=True)
 

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from vrjax.analysis.grid import Grid, Method, plan_grid
 from vrjax.analysis.scan import Block, blocks, size_bytes, slices
-from vrjax.analysis.variables import VARIABLES, labels
+from vrjax.analysis.variables import labels, quantity
 from vrjax.files.atomic import StrPath, atomic_write, check_writable
 from vrjax.potentials.base import Potential
 
@@ -63,36 +63,61 @@ def write_blocks(path: StrPath, grid: Grid, computed: Iterable[Block]) -> None:
 
 
 def _write_netcdf(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
-    import h5netcdf
+    # HDF5 crashes the process if one of its writes fails. So it writes only the header, in space
+    # that has just proved writable, and the values go in through Python's own file.
+    with path.open("wb") as file:
+        file.write(bytes(_header_bytes(grid)))
+        file.truncate(_netcdf_size_bytes(grid))
+    position = _lay_out_netcdf(path, grid)
 
+    with path.open("r+b") as file:
+
+        def append(name: str, values: np.ndarray) -> None:
+            file.seek(position[name])
+            position[name] += file.write(np.ascontiguousarray(values).data)
+
+        for name, (_, axis) in grid.coordinates.items():
+            for part in slices(axis.size, _COORDINATE_STEP):
+                append(name, axis[part])
+        for block in computed:
+            for name, values in block.values.items():
+                append(name, values)
+
+
+def _lay_out_netcdf(path: Path, grid: Grid) -> dict[str, int]:
+    """Write all but the values, and return the byte at which each variable's values start."""
+    import h5netcdf
+    import h5py
+
+    dimensions = {name: (along,) for name, (along, _) in grid.coordinates.items()}
+    dimensions |= dict.fromkeys(grid.variables, tuple(grid.axes))
     with h5netcdf.File(path, "w") as file:
         file.attrs.update(grid.attributes)
         file.dimensions = dict(zip(grid.axes, grid.shape, strict=True))
-        for name, (along, axis) in grid.coordinates.items():
-            coordinate = file.create_variable(name, (along,), "float64")
-            coordinate.attrs.update(labels(name))
-            for part in slices(axis.size, _COORDINATE_STEP):
-                coordinate[part] = axis[part]
-
-        variables = {}
-        for name in grid.variables:
+        for name, along in dimensions.items():
             # NetCDF has no booleans. These are bytes, marked in the way that xarray reads.
-            is_flag = VARIABLES[name].dtype == "bool"
-            variable = file.create_variable(
-                name, tuple(grid.axes), "int8" if is_flag else "float64"
-            )
+            is_flag = quantity(name).dtype == "bool"
+            variable = file.create_variable(name, along, "int8" if is_flag else "float64")
             variable.attrs.update(labels(name) | ({"dtype": "bool"} if is_flag else {}))
-            if grid.beam:
+            if grid.beam and name in grid.variables:
                 variable.attrs["coordinates"] = " ".join(grid.beam)
-            variables[name] = variable
-        for block in computed:
-            for name, values in block.values.items():
-                variables[name][block.place] = values.astype(variables[name].dtype, copy=False)
+            variable[(0,) * len(along)] = 0  # The first write gives it one contiguous place.
+    with h5py.File(path) as file:
+        return {name: file[name].id.get_offset() for name in dimensions}
+
+
+def _header_bytes(grid: Grid) -> int:
+    """An upper bound."""
+    return 2**17 + 2 * len(str(grid.attributes))
+
+
+def _netcdf_size_bytes(grid: Grid) -> int:
+    return _header_bytes(grid) + size_bytes(grid)
 
 
 def _write_csv(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
     constants = _constant_columns(grid)
-    columns = [VARIABLES[name].column for name in grid.variables]
+    columns = [quantity(name).column for name in grid.variables]
     ending = _csv_line(constants.values())
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(
@@ -140,6 +165,6 @@ class _Format(NamedTuple):
 
 
 _FORMATS = {
-    **dict.fromkeys((".nc", ".nc4"), _Format(_write_netcdf, size_bytes)),
+    **dict.fromkeys((".nc", ".nc4"), _Format(_write_netcdf, _netcdf_size_bytes)),
     ".csv": _Format(_write_csv, _csv_size_bytes),
 }
