@@ -35,8 +35,20 @@ def to_powers(series: Array) -> Array:
 
 def evaluate(series: Array, t: NDArray[np.float64], derivative: int = 0) -> Array:
     """A derivative of the series at the fixed points `t`, which become the last axis."""
-    basis = chebyshev.chebder(np.eye(series.shape[-1]), derivative)
-    return _transform(series, (chebyshev.chebvander(t, len(basis) - 1) @ basis).T)
+    return _transform(series, _basis(series.shape[-1], t, derivative))
+
+
+def at_ends(series: Array, derivatives: int) -> Array:
+    """The series and its first `derivatives` (last axis) at −1 and at 1 (the axis before it)."""
+    size, ends = series.shape[-1], np.array([-1.0, 1.0])
+    basis = np.stack([_basis(size, ends, order) for order in range(derivatives + 1)], axis=-1)
+    return _transform(series, basis.reshape(size, -1)).reshape(*series.shape[:-1], 2, -1)
+
+
+def _basis(size: int, t: NDArray[np.float64], derivative: int) -> NDArray[np.float64]:
+    """A derivative of each Chebyshev polynomial (rows) at each `t` (columns)."""
+    derived = chebyshev.chebder(np.eye(size), derivative)
+    return (chebyshev.chebvander(t, len(derived) - 1) @ derived).T
 
 
 def _transform(vectors: Array, matrix: NDArray[np.float64]) -> Array:

@@ -1,4 +1,7 @@
-"""Operations that stay finite, derivatives included, where a quantity has shrunk to nothing."""
+"""Operations that stay finite, derivatives included, where a quantity has shrunk to nothing.
+
+Each uses its argument once. XLA would compute a cheap argument afresh for a second use.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -6,20 +9,18 @@ from jax.typing import ArrayLike
 
 
 def negligible(like: Array) -> float:
-    """A size that is zero for every purpose, but whose inverse cube does not overflow."""
-    return float(jnp.finfo(like.dtype).tiny) ** (1 / 3)
+    """A size that is zero for every purpose, but whose inverse powers do not overflow."""
+    return 2.0 ** (jnp.finfo(like.dtype).minexp // 4 + 1)
 
 
 def sqrt(x: Array) -> Array:
-    """√x for positive `x`, else 0."""
-    positive = x > negligible(x) ** 1.5
-    return jnp.where(positive, jnp.sqrt(jnp.where(positive, x, 1)), 0)
+    """√x for positive `x`, else a negligible constant."""
+    return jnp.sqrt(jnp.maximum(x, negligible(x) ** 2))
 
 
 def ratio(numerator: ArrayLike, denominator: Array) -> Array:
     """The quotient for a positive `denominator`, else 0."""
-    positive = denominator > negligible(denominator)
-    return jnp.where(positive, numerator / jnp.where(positive, denominator, 1), 0)
+    return numerator / jnp.where(denominator > negligible(denominator), denominator, jnp.inf)
 
 
 def snap(x: Array, tolerance: ArrayLike) -> Array:

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from vrjax.numerics.guards import sqrt
@@ -14,29 +14,45 @@ def gauss_legendre(order: int) -> tuple[NDArray[np.float64], NDArray[np.float64]
     return (nodes + 1) / 2, weights / 2
 
 
-def square_root_rule(gap: Array, slope: Array, order: int) -> tuple[Array, Array]:
-    """Nodes s and weights for smooth functions times (gap + slope·s + s²)^(±1/2) on [0, 1].
+def square_root_rule(
+    constant: Array, linear: Array, order: int, *, singular: bool = False
+) -> tuple[Array, Array]:
+    """Nodes s and weights on [0, 1] for a smooth function times q^(±1/2), along a new first axis.
 
-    `gap` and `slope` are not negative, and not both zero. The nodes run along a new first axis.
+    Here q = constant + linear·s + s², whose coefficients are not negative, and not both zero.
+    Set `singular` if the integrand grows like 1/√q, and the roots of q may be within 1e-3 of 0.
 
-    Euler's substitution, e = (s + b + √q)/(a + b) with q = a² + 2b·s + s², makes both s and √q
+    With q = a² + 2b·s + s², Euler's substitution e = (s + b + √q)/(a + b) makes both s and √q
     rational in e, whether the roots of q are real or complex, near or far. Nodes even in ln e
-    would crowd the origin as the roots close in on it, so they are even in e^(1/4) instead.
+    would crowd the origin as the roots close in on it, so they are Gauss's in e^(1/4).
     """
-    a, b = sqrt(gap), slope / 2
+    a, b = sqrt(constant), linear / 2
     # Everything is written in e − 1, which keeps its digits when the roots are far away.
-    rise = (1 + (1 + slope) / (jnp.sqrt(gap + slope + 1) + a)) / (a + b)
-    half_rise = rise / (jnp.sqrt(1 + rise) + 1)
-    reach = half_rise / (jnp.sqrt(1 + half_rise) + 1)
+    reach = (1 + (1 + linear) / (jnp.sqrt(constant + linear + 1) + a)) / (a + b)
+    for _ in range(2):
+        reach = reach / (jnp.sqrt(1 + reach) + 1)
 
-    column = (order, *[1] * gap.ndim)
-    nodes, weights = (x.astype(gap.dtype).reshape(column) for x in gauss_legendre(order))
+    x, w = gauss_legendre(order)
+    # The fourth power thins the nodes at the far end. This gives some back.
+    x, w = x * (1.25 - x / 4), w * (1.25 - x / 2)
+    nodes, weights = (y.astype(a.dtype).reshape(order, *[1] * a.ndim) for y in (x, w))
     a, b, reach = a[None], b[None], reach[None]
-    z = reach * nodes
-    half_grown = z * (2 + z)
-    grown = half_grown * (2 + half_grown)
-    inverse = 1 / (1 + z)
-    shrunk = grown * inverse**4 / 2
-    s = shrunk * (2 * a + (a + b) * grown)
-    root = a + shrunk * (2 * b + (a + b) * grown)
-    return s, 4 * reach * weights * inverse * root
+    rise = reach * nodes
+    inverse = 1 / (1 + rise)
+    log_weights = reach * weights * inverse
+    if singular:
+        # With the roots closer than the first node, there is a stretch on which only ln e varies.
+        missed = jnp.log1p(reach) - total(log_weights)[None]
+        log_weights = log_weights + jnp.where(nodes == nodes[:1], missed, 0)
+    for _ in range(2):
+        rise, inverse = rise * (2 + rise), inverse**2
+    share = rise * inverse / 2
+    s = share * (2 * a + (a + b) * rise)
+    root = a + share * (2 * b + (a + b) * rise)
+    return s, 4 * log_weights * root
+
+
+def total(terms: Array) -> Array:
+    """The sum over nodes. As a product, because XLA's CPU backend unfuses what feeds a `sum`."""
+    ones = jnp.ones(len(terms), terms.dtype)
+    return jnp.tensordot(ones, terms, 1, precision=lax.Precision.HIGHEST)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vrjax.numerics.guards import ratio, sqrt
+from vrjax.numerics.guards import negligible, ratio, sqrt
 from vrjax.numerics.polynomials import derivative, horner, value
 
 _MOST_STEPS = 64  # Enough for bisection alone to reach the last bit.
@@ -15,9 +15,11 @@ _MOST_STEPS = 64  # Enough for bisection alone to reach the last bit.
 def parabola_root(height: Array, slope: Array, curvature: Array) -> Array:
     """The s at which height + slope·s + curvature·s² falls through zero.
 
-    Unlike Newton's step, this stays sound next to an extremum, where two roots meet.
+    Unlike Newton's step, this stays sound next to an extremum, where two roots meet. If the
+    parabola never falls through zero, the result still has the sign of `height`.
     """
-    return ratio(2 * height, sqrt(slope**2 - 4 * height * curvature) - slope)
+    descent = sqrt(slope**2 - 4 * height * curvature) - slope
+    return 2 * height / jnp.maximum(descent, negligible(descent))
 
 
 def last_step(dtype: Any) -> float:
@@ -37,10 +39,9 @@ def falling_root(
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, t, low, high = state
         height, slope, curvature = horner(coefficients, t, t, t)
-        height = height - (intercept + tilt * t)
-        shift = parabola_root(height, slope - tilt, curvature)
-        below, above = jnp.where(height > 0, t, low), jnp.where(height > 0, high, t)
-        sound = (t + shift >= below) & (t + shift <= above) & ((shift != 0) | (height == 0))
+        shift = parabola_root(height - (intercept + tilt * t), slope - tilt, curvature)
+        below, above = jnp.where(shift > 0, t, low), jnp.where(shift > 0, high, t)
+        sound = (t + shift >= below) & (t + shift <= above)
         following = jnp.where(sound, t + shift, (below + above) / 2)
         # A point that has settled stays put, so its root does not depend on its neighbours.
         following = jnp.where(low < high, following, t)

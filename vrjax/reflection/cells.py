@@ -15,7 +15,7 @@ from jax import Array, lax
 from vrjax.numerics import chebyshev
 from vrjax.numerics.arguments import as_float, is_traced, nan_unless
 from vrjax.numerics.guards import ratio, snap
-from vrjax.numerics.polynomials import derivative, horner, value
+from vrjax.numerics.polynomials import derivative, value
 from vrjax.numerics.roots import falling_root
 from vrjax.potentials.base import Potential, cusp_positions
 from vrjax.reflection.knots import between, find_knots, resolution, sample
@@ -27,6 +27,7 @@ class Cell(NamedTuple):
     left: Array
     half_width: Array
     coefficients: Array
+    ends: Array  # Row 0 is V and its first three derivatives in t at t = −1, and row 1 at t = 1.
     concave: Array
     rim: Array  # The highest V at `left`. At a jump or a thin wall it is above the polynomial.
 
@@ -102,18 +103,18 @@ def _cut(potential: Potential) -> Cells:
     left, right = between(pairs, ends).T
     series = chebyshev.interpolate(sample(potential, pairs, ends, cusped) - datum)
     # Without its rounding noise, a flat or parabolic cell is exactly that.
-    coefficients = chebyshev.to_powers(snap(series, rounding))
+    series = snap(series, rounding)
+    coefficients, at_ends = chebyshev.to_powers(series), chebyshev.at_ends(series, 3)
 
     tolerance = 5 * noise
-    at_ends = chebyshev.evaluate(series, np.array([-1.0, 1.0]))
-    arriving = at_ends[(index - 1) % count, 1]
-    rim = at_ends[:, 0]
+    arriving = at_ends[(index - 1) % count, 1, 0]
+    rim = at_ends[:, 0, 0]
     for other in [arriving, potential(left).astype(rim.dtype) - datum] if cusped else []:
         rim = jnp.where(other > rim + tolerance, other, rim)
-    concave = coefficients[:, 0] > at_ends.mean(-1) + rounding
-    row = Cell(left, (right - left) / 2, coefficients, concave, rim)
+    concave = coefficients[:, 0] > (at_ends[:, 0, 0] + at_ends[:, 1, 0]) / 2 + rounding
+    row = Cell(left, (right - left) / 2, coefficients, at_ends, concave, rim)
 
-    peaks, troughs, leaves_level = _extremes(row, at_ends, tolerance)
+    peaks, troughs, leaves_level = _extremes(row, tolerance)
     summit = jnp.argmax(peaks)
     highest = peaks[summit]
     jumps_up = jnp.any(rim > arriving + 20 * tolerance)
@@ -156,30 +157,31 @@ def _survey(potential: Potential, edges: Array) -> tuple[Array, Array, Array, Ar
 def crest(coefficients: Array, tilt: Array) -> Array:
     """The t at which a concave polynomial minus tilt·t is highest in [−1, 1]."""
     slopes = derivative(coefficients)
-    first, last = value(slopes, -1.0), value(slopes, 1.0)
+    even, odd = slopes[0::2].sum(0), slopes[1::2].sum(0)
+    first, last = even - odd, even + odd
     inside = (tilt < first) & (tilt > last)
     start = jnp.clip(2 * ratio(first - tilt, first - last) - 1, -1, 1)
-    low = jnp.where(inside, -1, 1).astype(start.dtype)
-    top = falling_root(slopes, tilt, jnp.zeros((), start.dtype), start, low, jnp.ones_like(low))
+    one = jnp.ones_like(start)
+    top = falling_root(slopes, tilt, jnp.zeros_like(one), start, jnp.where(inside, -one, one), one)
     return jnp.where(inside, top, jnp.where(tilt < first, 1, -1))
 
 
-def _extremes(row: Cell, at_ends: Array, tolerance: Array) -> tuple[Array, Array, Array]:
+def _extremes(row: Cell, tolerance: Array) -> tuple[Array, Array, Array]:
     """Each cell's highest and lowest V, and whether V falls from the highest with zero slope."""
-    polynomials = row.coefficients.T
+    heights, polynomials = row.ends[:, :, 0].T, row.coefficients.T
     t = crest(jnp.where(row.concave[None], polynomials, -polynomials), jnp.zeros_like(row.rim))
-    extreme, slope = horner(polynomials, t, t)
+    extreme = value(polynomials, t)
     peaks = jnp.where(row.concave & (extreme > row.rim), extreme, row.rim)
-    troughs = jnp.where(row.concave, at_ends.min(-1), extreme)
-    level = (abs(slope) <= len(polynomials) ** 2 * tolerance) & (extreme >= peaks - tolerance)
-    return peaks, troughs, row.concave & level & (extreme > at_ends[:, 1] + tolerance)
+    troughs = jnp.where(row.concave, jnp.minimum(*heights), extreme)
+    level = row.ends[:, 0, 1] >= -(len(polynomials) ** 2) * tolerance
+    falls = (extreme >= peaks - tolerance) & (extreme > heights[1] + tolerance)
+    return peaks, troughs, row.concave & level & falls
 
 
 def _steepest_rise(row: Cell) -> Array:
     """max V′. In a convex or concave cell it is at an end."""
-    t = jnp.where(row.concave, -1, 1).astype(row.rim.dtype)
-    slope, bend, twist = horner(derivative(row.coefficients.T), t, t, t)
+    _, slope, second, third = jnp.where(row.concave[:, None], row.ends[:, 0], row.ends[:, 1]).T
     # An inflection moves with the parameters and its knot does not: follow it, to second order.
-    at_inflection = abs(bend) < -20 * resolution(t.dtype).error ** 0.5 * twist
-    slope = slope + jnp.where(at_inflection, ratio(bend**2, -4 * twist), 0)
+    at_inflection = abs(second) < -10 * resolution(slope.dtype).error ** 0.5 * third
+    slope = slope + jnp.where(at_inflection, ratio(second**2, -2 * third), 0)
     return jnp.max(slope / row.half_width)

@@ -1,21 +1,22 @@
 """The running-maximum integral G(F) over the cells of one period."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from vrjax.numerics.arguments import nan_unless
 from vrjax.numerics.guards import negligible, ratio, sqrt
 from vrjax.numerics.loops import bounded_loop, map_in_chunks
-from vrjax.numerics.polynomials import horner, value
-from vrjax.numerics.quadrature import square_root_rule
+from vrjax.numerics.polynomials import horner, value, value_by_blocks
+from vrjax.numerics.quadrature import square_root_rule, total
 from vrjax.reflection.cells import Cells
 from vrjax.reflection.wells import Barrier, Panel, cross_cell
 
-CHUNK = 2048
-NODES = 16
+CHUNK = 1024
 
 
 @jax.jit
@@ -44,60 +45,71 @@ def _sweep(cells: Cells, force: Array) -> Array:
     """
 
     def visit(step: Array, carry: tuple[Barrier, Array]) -> tuple[Barrier, Array]:
-        barrier, total = carry
+        barrier, area = carry
         cell = cells.cell(-step)
         barrier, panels = cross_cell(cell, barrier, force, cells.tolerance)
 
-        def add_area() -> Array:
-            both = jax.tree.map(lambda *fields: jnp.stack(fields), *panels)
-            tilt = jnp.broadcast_to(force * cell.half_width, both.gap.shape)
-            area = _area(cell.coefficients, tilt, both).sum(0)
-            return total + jnp.where(step <= cells.count, cell.half_width * area, 0)
+        counts = (step > 0) & (step <= cells.count)
 
-        return barrier, lax.cond(step > 0, add_area, lambda: total)
+        @jax.checkpoint
+        def add_area(area: Array, panel: Panel) -> tuple[Array, None]:
+            more = lax.cond(
+                counts & jnp.any(panel.span != 0),
+                lambda: _area(cell.coefficients, cell.half_width, force * cell.half_width, panel),
+                lambda: jnp.zeros_like(area),
+            )
+            return area + more, None
+
+        both = jax.tree.map(lambda *fields: jnp.stack(fields), *panels)
+        return barrier, lax.scan(add_area, area, both)[0]
 
     zero = jnp.zeros_like(force + cells.highest)
     below_all = Barrier(zero + lax.stop_gradient(cells.highest - 2 * cells.depth), zero)
     return bounded_loop(visit, (below_all, zero), cells.count + 1, cells.capacity + 1)[1]
 
 
-def _nodes(polynomial: Array, panel: Panel) -> tuple[Array, Array, Array]:
-    """The nodes t of a panel, their weights, and the depth of the well at each."""
-    anchor, span, gap, slope, _ = panel
-
-    def bend(t: Array) -> Array:
-        return -(span**2) * horner(polynomial, anchor, anchor, t)[2]
-
-    near, far = bend(anchor), bend(anchor + span)
-    # At a barrier top the depth is s² times a factor, and it is the factor that may be small.
-    at_top = (gap == 0) & (slope == 0)
-    constant = jnp.where(at_top, near, gap)
-    linear = jnp.maximum(jnp.where(at_top, far - near, slope), 0)
-    scale = jnp.maximum(
-        jnp.where(at_top, 0, near),
-        (constant + linear + jnp.where(at_top, 0, jnp.maximum(far, 0))) / 16,
-    )
-    constant, linear = ratio(constant, scale), ratio(linear, scale)
-    constant = jnp.where(constant + linear > negligible(gap), constant, 1)
-    s, weight = square_root_rule(constant, linear, NODES)
-
-    anchor, span, gap, slope = anchor[None], span[None], gap[None], slope[None]
-    t = anchor + span * s
-    return t, abs(span) * weight, gap + s * (slope + s * bend(t))
+def _nodes(polynomial: Array, panel: Panel, singular: bool) -> tuple[Array, Array, Array]:
+    """The nodes as fractions of the span and in t, and their weights, along a new first axis."""
+    anchor, span, gap, slope, bend, _ = panel
+    slope = jnp.maximum(slope, 0)
+    # Next to an inflection the cubic term takes the place of the bend.
+    least = (gap + slope + jnp.maximum(-polynomial[2] * span**2, 0)) / 16
+    scale = ratio(1, jnp.maximum(bend, least))
+    constant, linear = gap * scale, slope * scale
+    # At a barrier top there is no root to resolve, but the bend may be small: grade a little.
+    constant = jnp.where(constant + linear > negligible(gap), constant, 0.01)
+    order = 16 if gap.dtype == jnp.float64 else 8
+    s, weight = square_root_rule(constant, linear, order, singular=singular)
+    return s, anchor[None] + span[None] * s, weight
 
 
 @jax.custom_jvp
-def _area(polynomial: Array, tilt: Array, panel: Panel) -> Array:
-    """∫ √(level − W) dt over a panel."""
-    _, weight, depth = _nodes(polynomial, panel)
-    return jnp.sum(weight * jnp.sqrt(jnp.maximum(depth, 0)), axis=0)
+def _area(polynomial: Array, half_width: Array, tilt: Array, panel: Panel) -> Array:
+    """∫ √(level − W) dx over a panel."""
+    _, t, weight = _nodes(polynomial, panel, singular=False)
+    depth = panel.level[None] + tilt[None] * t - value(polynomial, t)
+    return half_width * abs(panel.span) * total(weight * sqrt(depth))
 
 
-@_area.defjvp
+@partial(_area.defjvp, symbolic_zeros=True)
 def _area_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     # The ends of a panel move too, but there the integrand is zero or another panel takes over.
-    polynomial, _, panel = primals
-    d_polynomial, d_tilt, d_panel = tangents
-    t, weight, depth = _nodes(polynomial, panel)
-    d_depth = d_panel.level[None] + d_tilt[None] * t - value(d_polynomial, t)
-    return _area(*primals), jnp.sum(ratio(weight, 2 * sqrt(depth)) * d_depth, axis=0)
+    polynomial, half_width, _, panel = primals
+    d_polynomial, d_half_width, d_tilt, d_panel = tangents
+    s, t, weight = _nodes(polynomial, panel, singular=True)
+    anchor, span, gap, slope = (x[None] for x in panel[:4])
+    # 1/√depth would magnify the cancellation in level − W, so expand about the anchor.
+    depth = gap + s * (slope - s * span**2 * horner(polynomial, anchor, anchor, t)[2])
+    response = ratio(weight * abs(span), 2 * sqrt(depth))
+
+    d_area = jnp.zeros_like(panel.span)
+    if not isinstance(d_panel.level, SymbolicZero):
+        d_area += d_panel.level * total(response)
+    if not isinstance(d_tilt, SymbolicZero):
+        d_area += d_tilt * total(response * t)
+    if not isinstance(d_polynomial, SymbolicZero):
+        d_area -= jnp.sum(response * value_by_blocks(d_polynomial, t), axis=0)
+    d_area = half_width * d_area
+    if not isinstance(d_half_width, SymbolicZero):
+        d_area += d_half_width * 2 * total(response * depth)
+    return _area(*primals), d_area

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from vrjax.numerics.guards import snap
-from vrjax.numerics.polynomials import horner
+from vrjax.numerics.polynomials import derivative, value
 from vrjax.numerics.roots import falling_root, last_step, parabola_root
 from vrjax.reflection.cells import Cell, crest
 
@@ -24,14 +25,16 @@ class Barrier(NamedTuple):
 class Panel(NamedTuple):
     """Part of a well, from t = `anchor` to `anchor` + `span`, in one cell.
 
-    The well is shallowest at the anchor, where it is `gap` deep and deepens by `slope` per span.
-    `level` is the W of its barrier, for x measured from the cell's centre.
+    The well is shallowest at the anchor. A fraction s of the span from there, it is about
+    gap + slope·s + bend·s² deep. `level` is the W of its barrier, with x measured from the
+    cell's centre.
     """
 
     anchor: Array
     span: Array
     gap: Array
     slope: Array
+    bend: Array
     level: Array
 
 
@@ -41,46 +44,48 @@ def cross_cell(
     """Carry the barrier from a cell's right knot to its left, and give the wells on the way.
 
     They are two panels, of which either may be empty. In a concave cell they lie on either side
-    of the crest. In a convex one they are the two halves of one well, since both of its ends can
-    be shallow.
+    of the crest. In a convex one they are the two halves of one well if both of its ends can be
+    shallow.
     """
     polynomial, half_width, concave = cell.coefficients, cell.half_width, cell.concave
     tilt = force * half_width
-    one = jnp.ones_like(tilt)
 
-    def depth_at(t: Array, height: Array) -> Array:
+    def depth_at(t: ArrayLike, height: Array) -> Array:
         distance = barrier.distance + half_width * (1 - t)
         return snap(barrier.height - height, tolerance) - force * distance
 
-    top = lax.cond(concave, crest, lambda *_: -one, polynomial, tilt)
-    top_height, top_slope, top_curvature = horner(polynomial, top, top, top)
-    top_slope = jnp.where(abs(top) < 1, 0, top_slope - tilt)
+    top, top_height, top_slope, top_curvature = _top(cell, tilt)
     top_depth = depth_at(top, top_height)
-    end_height, end_slope = horner(polynomial, 1.0, 1.0)
-    end_depth, end_slope = depth_at(one, end_height), end_slope - tilt
-    level = barrier.height - force * (barrier.distance + half_width)
+    end_depth, end_slope = depth_at(1, cell.ends[1, 0]), cell.ends[1, 1] - tilt
+    level = top_height - tilt * top + top_depth
 
     # A tie goes to the left, which is the way that a small force would break it.
     emerges = top_depth <= 0
     dry = emerges & (end_depth <= 0) & (end_slope <= 0)
-    # Close to the top, W − level is all rounding error and the parabola is exact.
-    offset = parabola_root(-top_depth, top_slope, top_curvature)
-    far = emerges & ~dry & (offset > last_step(offset.dtype))
-    root = falling_root(
-        polynomial, level, tilt, jnp.minimum(top + offset, 1), top, jnp.where(far, 1, top)
-    )
-    shore = jnp.where(far, root, jnp.where(dry, 1, jnp.where(emerges, top + offset, top)))
+    excess, top_gap = jnp.where(emerges & ~dry, -top_depth, 0), jnp.where(emerges, 0, top_depth)
+    offset = parabola_root(excess, top_slope, top_curvature)
+    # Close to the top, W − level is all rounding error, and the parabola is exact.
+    far = offset > last_step(offset.dtype)
 
-    top_gap = jnp.where(emerges, 0, top_depth)
-    span = (1 - shore) * jnp.where(concave, 1, 0.5).astype(one.dtype)
-    shore_slope = jnp.where(emerges, horner(polynomial, shore, shore)[1] - tilt, top_slope)
-    shore_slope = jnp.where(emerges & (offset == 0), top_slope, shore_slope)
-    rightward = Panel(shore, span, top_gap, -shore_slope * span, level)
+    def find_shore() -> tuple[Array, Array]:
+        start, high = jnp.minimum(top + offset, 1), jnp.where(far, 1, top)
+        root = falling_root(polynomial, level, tilt, start, top, high)
+        return root, value(derivative(polynomial), root) - tilt
+
+    root, root_slope = lax.cond(far.any(), find_shore, lambda: (offset, offset))
+    shore = jnp.where(dry, 1, jnp.where(far, root, top + offset))
+    shore_slope = jnp.where(far, root_slope, top_slope + 2 * top_curvature * offset)
+
+    halved = ~concave & (cell.ends[1, 1] > 0)
+    span = jnp.where(halved, (1 - shore) / 2, 1 - shore)
+    rightward = Panel(shore, span, top_gap, -shore_slope * span, -top_curvature * span**2, level)
+    span = jnp.where(concave, 1 + top, jnp.where(halved, span, 0))
     leftward = Panel(
         anchor=jnp.where(concave, top, 1),
-        span=jnp.where(concave, -1 - top, -span),
+        span=-span,
         gap=jnp.where(concave, top_gap, jnp.where(end_depth > 0, end_depth, 0)),
-        slope=jnp.where(concave, top_slope * (1 + top), end_slope * span),
+        slope=jnp.where(concave, top_slope, end_slope) * span,
+        bend=-top_curvature * span**2,
         level=jnp.where(concave & emerges, top_height - tilt * top, level),
     )
 
@@ -89,3 +94,19 @@ def cross_cell(
     walled = snap(height - cell.rim, tolerance) - force * distance < 0
     barrier = Barrier(jnp.where(walled, cell.rim, height), jnp.where(walled, 0, distance))
     return barrier, (rightward, leftward)
+
+
+def _top(cell: Cell, tilt: Array) -> tuple[Array, ...]:
+    """The only t at which W can first rise above the barrier, and V, W′ and W″/2 there."""
+
+    def at_crest() -> tuple[Array, ...]:
+        t = crest(cell.coefficients, tilt)
+        slope = jnp.where(t < 0, cell.ends[0, 1], cell.ends[1, 1]) - tilt
+        curvature = value(derivative(derivative(cell.coefficients)), t) / 2
+        return t, value(cell.coefficients, t), jnp.where(abs(t) < 1, 0, slope), curvature
+
+    def at_left_end() -> tuple[Array, ...]:
+        zero = jnp.zeros_like(tilt)
+        return zero - 1, zero + cell.ends[0, 0], cell.ends[0, 1] - tilt, zero + cell.ends[0, 2] / 2
+
+    return lax.cond(cell.concave & (cell.ends[0, 1] > 0), at_crest, at_left_end)
