@@ -83,7 +83,11 @@ def _curves(data: xarray.Dataset, along: str) -> Figure:
     handles.append(Line2D([], [], color=GREY, linestyle=":", label=r"$R > R_\mathrm{mult}/2$"))
     handles.append(Line2D([], [], color=GREY, linestyle="", marker="^", label="$R = R_c$"))
     axes.set(xlabel=_axis_label(x), xscale=_scale(x), ylabel=_ANGLE, ylim=(0, None))
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    longest = max(len(str(handle.get_label())) for handle in handles[:-2])
+    columns = 3 if longest < 20 else 2 if longest < 38 else 1
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
     return figure
 
 
@@ -135,8 +139,16 @@ def _draw_contours(axes: Axes, x: Any, y: Any, cut: xarray.Dataset, levels: np.n
     for name, style in [("radius_ratio", _RC_LINE), ("past_limit", _LIMIT_LINE)]:
         axes.contour(x, y, log(name), [0], **{f"{key}s": value for key, value in style.items()})
     lines = axes.contour(x, y, cut.angle, levels, colors="white", linewidths=0.7)
-    for text in axes.clabel(lines, fmt="%g", fontsize=8):
+    places = [_midpoint(axes, path.vertices) for path in lines.get_paths() if len(path) > 1]
+    for text in axes.clabel(lines, fmt="%g", fontsize=8, manual=places):
         text.set_path_effects([patheffects.withStroke(linewidth=1.5, foreground="#333333")])
+
+
+def _midpoint(axes: Axes, vertices: Any) -> Any:
+    """Halfway along a line as it is drawn: Matplotlib's own choice can be at the frame."""
+    steps = np.diff(axes.transData.transform(vertices), axis=0)
+    distance = np.cumsum(np.hypot(*steps.T))
+    return vertices[np.searchsorted(distance, distance[-1] / 2)]
 
 
 def _colour_scale(angles: np.ndarray) -> tuple[Normalize, np.ndarray]:
