@@ -18,11 +18,16 @@ from .potentials.models import Parabolic as Parabolic
 from .potentials.models import SquareWell as SquareWell
 from .potentials.models import TwoWell as TwoWell
 from .reflection.beam import pv_from_momentum as pv_from_momentum
+from .reflection.distribution import angle_distribution as angle_distribution
+from .reflection.distribution import angle_spread as angle_spread
+from .reflection.distribution import sample_angles as sample_angles
 from .reflection.inverse import radius_for_angle as radius_for_angle
 from .reflection.mean import curvature_slope as curvature_slope
 from .reflection.mean import k_factor as k_factor
 from .reflection.mean import mean_angle as mean_angle
 from .reflection.mean import reduced_angle as reduced_angle
+from .reflection.particle import finite_angle as finite_angle
+from .reflection.particle import particle_angle as particle_angle
 from .reflection.scales import critical_angle as critical_angle
 from .reflection.scales import critical_radius as critical_radius
 from .reflection.scales import well_depth as well_depth

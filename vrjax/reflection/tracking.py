@@ -7,7 +7,6 @@ then in √eV, and a slope x′ is speed/√pv.
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -22,7 +21,7 @@ from vrjax.numerics.arguments import (
     is_traced,
     nan_unless,
 )
-from vrjax.numerics.reversible import reversible
+from vrjax.numerics.reversible import call_reversibly
 from vrjax.potentials.base import Potential, cusp_positions, parameter
 from vrjax.reflection.beam import (
     ANGSTROM_PER_M,
@@ -156,17 +155,14 @@ def _checked_paths(
 def _paths(potential: Potential, particles: Any, refinement: Array, legs: int) -> Trajectory:
     pv, radius, length, entry_angle, position = map(as_float, particles)
     root_pv = jnp.sqrt(EV_PER_GEV * pv)
-    parameters, fixed = eqx.partition(potential, eqx.is_inexact_array)
-    leaves, structure = jax.tree.flatten(parameters)
 
-    def particle(force: Array, time: Array, x: Array, speed: Array, *rest: Array) -> Array:
+    def integrate(potential: Potential, *state: Array) -> Array:
         # The table is built in here so that derivatives are taken in the potential's few
         # parameters, not in the table's many entries. Under vmap it is still built only once.
-        field = tabulated_field(eqx.combine(jax.tree.unflatten(structure, rest[1:]), fixed))
-        return _integrate(field, force, time, x, speed, rest[0], legs)
+        return _integrate(tabulated_field(potential), legs, *state)
 
     def path(*state: Array) -> Array:
-        return reversible(particle)(*state, as_float(refinement), *leaves)
+        return call_reversibly(integrate, potential, *state, as_float(refinement))
 
     force, time = centrifugal_force(pv, radius), ANGSTROM_PER_M * length / root_pv
     paths = jnp.vectorize(path, signature="(),(),(),()->(n,2)")
@@ -178,7 +174,7 @@ def _paths(potential: Potential, particles: Any, refinement: Array, legs: int) -
 
 
 def _integrate(
-    field: Field, force: Array, time: Array, x: Array, speed: Array, refinement: Array, legs: int
+    field: Field, legs: int, force: Array, time: Array, x: Array, speed: Array, refinement: Array
 ) -> Array:
     """Rows of (position in Å, impulse from the planes in √eV), at entry and after each leg."""
     force, time, x = force * field.spacing, time / field.spacing, x / field.spacing
