@@ -34,7 +34,9 @@ def test_finds_particles_and_strips_ions(name, charge, mass_gev):
     assert found.mass_gev == pytest.approx(mass_gev, rel=1e-7)
 
 
-@pytest.mark.parametrize(("name", "message"), [("neutron", "neutral"), ("pion", "Unknown")])
+@pytest.mark.parametrize(
+    ("name", "message"), [("neutron", "neutral"), ("pion", "Unknown"), ("u", "Unknown")]
+)
 def test_refuses(name, message):
     with pytest.raises(ValueError, match=message):
         find_particle(name)

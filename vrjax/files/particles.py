@@ -91,6 +91,8 @@ def _from_package(name: str) -> Particle:
             entry = particle.Particle.from_name(spelling)
         except (particle.ParticleNotFound, particle.InvalidParticle):
             continue
+        if entry.pdgid.is_quark or entry.pdgid.is_diquark:
+            continue  # Whoever types "u" or "c" means uranium or carbon, and must name an isotope.
         charge = float(entry.charge or 0)
         if entry.mass is None:
             if charge:

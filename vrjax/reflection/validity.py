@@ -11,7 +11,8 @@ def multiple_scattering_radius(pv_gev: Any) -> Any:
 
     The theory has no incoherent scattering, and measured angles fall below it as R nears R_mult.
     """
-    return (pv_gev / 18) ** 1.25
+    scaled = pv_gev / 18
+    return scaled * scaled**0.25  # Overflows to inf, where a Python float's power would raise.
 
 
 def largest_radius(pv_gev: Any) -> Any:
