@@ -77,10 +77,11 @@ def test_tracked_particles_have_the_mean_angle(plane, charge):
     crystal = vrjax.planar_potential("Si", plane, charge=charge)
     mean = vrjax.mean_angle(crystal, 400, np.full(6, 10.0))[0]
     critical = float(vrjax.critical_angle(crystal, 400))
-    # The entry angles cover two steps of transverse energy, and the positions one period.
+    # Entry near 20θc, on an even lattice over one period and one step of transverse energy.
     i = np.arange(SIZE) + 0.5
-    entry = np.sqrt((20 * critical) ** 2 + 4 * 1e-10 * crystal.period / 10 * i / SIZE)
     position = crystal.period * (i * (np.sqrt(5) - 1) / 2 % 1)
+    kinetic = 4 * crystal.period * i / SIZE + 4 * position - np.asarray(crystal(position))
+    entry = np.sqrt((20 * critical) ** 2 + 2 * kinetic / 400e9)
     tracked = vrjax.deflection(crystal, 400, 10, 10 * 40 * critical, entry, position)
     assert np.mean(tracked) == pytest.approx(float(mean), rel=0.02)
 
