@@ -31,6 +31,7 @@ from .reflection.particle import particle_angle as particle_angle
 from .reflection.scales import critical_angle as critical_angle
 from .reflection.scales import critical_radius as critical_radius
 from .reflection.scales import well_depth as well_depth
+from .reflection.table import tabulate as tabulate
 from .reflection.tracking import Trajectory as Trajectory
 from .reflection.tracking import deflection as deflection
 from .reflection.tracking import trajectory as trajectory

@@ -54,18 +54,46 @@ class Cells(NamedTuple):
     def capacity(self) -> int:
         return self.row.left.shape[0]
 
+    @property
+    def distinct(self) -> Array:
+        """Which entries of `row` are the cells of one period, and not repeats."""
+        return (jnp.arange(self.capacity) < self.count) & self.resolved
+
     def cell(self, index: Array) -> Cell:
         """The cell at any `index`, counted cyclically, with `left` in the first period."""
         return jax.tree.map(lambda field: field[index % self.count], self.row)
 
+    def fraction_of(self, force: Array) -> Array:
+        """A smooth map of the forces up to the critical one, finite or not, onto [0, 1]."""
+        typical = self._typical_force
+        return force * (1 + typical / self.critical_force) / (force + typical)
 
-def cut_into_cells(potential: Potential | Cells) -> Cells:
+    def force_at(self, fraction: Array) -> Array:
+        """The inverse of `fraction_of`."""
+        typical = self._typical_force
+        return typical * fraction / (1 - fraction + typical / self.critical_force)
+
+    @property
+    def _typical_force(self) -> Array:
+        # A flat potential has no scale of its own, and any will do.
+        return jnp.where(self.depth == 0, 1, 8 * self.depth / self.period)
+
+
+class Tabulated(eqx.Module):
+    """Something that was computed from the cells of a potential, and can stand in for it."""
+
+    cells: Cells
+
+
+def cut_into_cells(potential: Potential | Cells | Tabulated) -> Cells:
     """The cells of `potential`. If it cannot be resolved, raise, or under tracing say so.
 
     Cells pass through, so that a program which asks several questions can cut only once.
     """
     if isinstance(potential, Cells):
         return potential
+    if isinstance(potential, Tabulated):
+        return potential.cells
     if not isinstance(potential, Potential):
         raise ValueError(
             f"potential must be a vrjax.Potential, got {type(potential).__name__}. "
@@ -130,7 +158,9 @@ def _cut(potential: Potential) -> Cells:
         tolerance=tolerance,
         highest=highest,
         depth=nan_unless(resolved, highest - troughs.min()),
-        critical_force=nan_unless(resolved, jnp.where(jumps_up, jnp.inf, _steepest_rise(row))),
+        critical_force=nan_unless(
+            resolved, jnp.where(jumps_up, jnp.inf, steepest_slopes(row).max())
+        ),
         smooth_top=jnp.any(leaves_level & (peaks >= highest - tolerance)),
         resolved=resolved,
     )
@@ -178,10 +208,10 @@ def _extremes(row: Cell, tolerance: Array) -> tuple[Array, Array, Array]:
     return peaks, troughs, row.concave & level & falls
 
 
-def _steepest_rise(row: Cell) -> Array:
-    """max V′. In a convex or concave cell it is at an end."""
+def steepest_slopes(row: Cell) -> Array:
+    """Each cell's largest V′: at the left end if it is concave, else at the right."""
     _, slope, second, third = jnp.where(row.concave[:, None], row.ends[:, 0], row.ends[:, 1]).T
     # An inflection moves with the parameters and its knot does not: follow it, to second order.
     at_inflection = abs(second) < -10 * resolution(slope.dtype).error ** 0.5 * third
     slope = slope + jnp.where(at_inflection, ratio(second**2, -2 * third), 0)
-    return jnp.max(slope / row.half_width)
+    return slope / row.half_width

@@ -14,7 +14,7 @@ from vrjax.numerics.loops import bounded_loop, map_in_chunks
 from vrjax.numerics.polynomials import horner, value, value_by_blocks
 from vrjax.numerics.quadrature import square_root_rule, total
 from vrjax.reflection.cells import Cells
-from vrjax.reflection.wells import Barrier, Panel, cross_cell
+from vrjax.reflection.wells import Barrier, Panel, cross_cell, no_barrier
 
 CHUNK = 1024
 
@@ -63,9 +63,8 @@ def _sweep(cells: Cells, force: Array) -> Array:
         both = jax.tree.map(lambda *fields: jnp.stack(fields), *panels)
         return barrier, lax.scan(add_area, area, both)[0]
 
-    zero = jnp.zeros_like(force + cells.highest)
-    below_all = Barrier(zero + lax.stop_gradient(cells.highest - 2 * cells.depth), zero)
-    return bounded_loop(visit, (below_all, zero), cells.count + 1, cells.capacity + 1)[1]
+    start = no_barrier(cells, force)
+    return bounded_loop(visit, (start, start.distance), cells.count + 1, cells.capacity + 1)[1]
 
 
 def _nodes(polynomial: Array, panel: Panel, singular: bool) -> tuple[Array, Array, Array]:

@@ -1,5 +1,7 @@
 """The mean volume reflection angle and its slope."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -9,66 +11,82 @@ from vrjax.numerics.arguments import NON_NEGATIVE, checked
 from vrjax.potentials.base import Potential
 from vrjax.reflection.beam import angle_per_reduced, centrifugal_force, checked_beam
 from vrjax.reflection.cells import Cells, cut_into_cells
-from vrjax.reflection.integral import running_maximum_integral, with_slope
+from vrjax.reflection.integral import running_maximum_integral
+from vrjax.reflection.table import Table
 
 
-def reduced_angle(potential: Potential, force: ArrayLike) -> Array:
+def reduced_angle(potential: Potential | Table, force: ArrayLike) -> Array:
     """G(F) = (1/d)·∫ √(max{W(y): y ≥ x} − W(x)) dx over one period, in √eV.
 
     W(x) = V(x) − F·x, and the centrifugal `force` F = pv/R is in eV/Å: 1 GeV/m is 0.1 eV/Å.
     G is 0 from F = max V′ on. If the barrier top is smooth, its slope at F = 0 is −∞.
     """
     force = checked("force", force, NON_NEGATIVE, "It is pv/R in eV/Å.")
-    return _reduced_angle(cut_into_cells(potential), force)
+    return _reduced_angle(_prepared(potential), force)
 
 
-def mean_angle(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
+def mean_angle(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
     """The mean deflection χ̄ = 2·√(2/pv)·G(pv/R) in rad, positive against the bend.
 
     It is 0 up to the critical radius, and `radius_m=inf` is the limit of a straight crystal.
     The theory assumes a bend well above the critical angle, and no incoherent scattering.
     """
-    return _mean_angle(cut_into_cells(potential), *checked_beam(pv_gev, radius_m))
+    return _mean_angle(_prepared(potential), *checked_beam(pv_gev, radius_m))
 
 
-def curvature_slope(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
+def curvature_slope(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
     """∂χ̄/∂(1/R) in rad·m. At R = ∞ it is −∞, unless the barrier top is a cusp."""
-    return _curvature_slope(cut_into_cells(potential), *checked_beam(pv_gev, radius_m))
+    return _curvature_slope(_prepared(potential), *checked_beam(pv_gev, radius_m))
 
 
-def k_factor(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
+def k_factor(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
     """The dimensionless slope K = 4·G(0)·|G′(F)|/d. At R = ∞ it is ∞, unless the top is a cusp."""
-    return _k_factor(cut_into_cells(potential), *checked_beam(pv_gev, radius_m))
+    return _k_factor(_prepared(potential), *checked_beam(pv_gev, radius_m))
+
+
+def _prepared(potential: Potential | Table) -> Cells | Table:
+    return potential if isinstance(potential, Table) else cut_into_cells(potential)
+
+
+def _evaluate(curve: Cells | Table, force: Array) -> Array:
+    if isinstance(curve, Table):
+        return curve.reduced_angle(force)
+    return running_maximum_integral(curve, force)
+
+
+def _with_slope(curve: Cells | Table, force: Array) -> tuple[Array, Array]:
+    return jax.jvp(partial(_evaluate, curve), (force,), (jnp.ones_like(force),))
 
 
 @jax.jit
-def _reduced_angle(cells: Cells, force: Array) -> Array:
+def _reduced_angle(curve: Cells | Table, force: Array) -> Array:
     # −√F at F = 0 adds nothing to the value, and gives each derivative its true infinity.
-    singular = _slope_diverges(cells, force)
+    singular = _slope_diverges(curve, force)
     infinite_slope = jnp.where(singular, -jnp.sqrt(jnp.where(singular, force, 1)), 0)
-    return running_maximum_integral(cells, force) + infinite_slope
+    return _evaluate(curve, force) + infinite_slope
 
 
 @jax.jit
-def _mean_angle(cells: Cells, pv: Array, radius: Array) -> Array:
+def _mean_angle(curve: Cells | Table, pv: Array, radius: Array) -> Array:
     # F does not change with pv or R at R = ∞, so the infinite slope there must stay out.
-    return angle_per_reduced(pv) * running_maximum_integral(cells, centrifugal_force(pv, radius))
+    return angle_per_reduced(pv) * _evaluate(curve, centrifugal_force(pv, radius))
 
 
 @jax.jit
-def _curvature_slope(cells: Cells, pv: Array, radius: Array) -> Array:
+def _curvature_slope(curve: Cells | Table, pv: Array, radius: Array) -> Array:
     force = centrifugal_force(pv, radius)
-    slope = angle_per_reduced(pv) * centrifugal_force(pv, 1) * with_slope(cells, force)[1]
-    return jnp.where(_slope_diverges(cells, force), -jnp.inf, slope)
+    slope = angle_per_reduced(pv) * centrifugal_force(pv, 1) * _with_slope(curve, force)[1]
+    return jnp.where(_slope_diverges(curve, force), -jnp.inf, slope)
 
 
 @jax.jit
-def _k_factor(cells: Cells, pv: Array, radius: Array) -> Array:
+def _k_factor(curve: Cells | Table, pv: Array, radius: Array) -> Array:
     force = centrifugal_force(pv, radius)
-    reduced, slope = with_slope(cells, jnp.append(force, 0))
-    k = 4 * reduced[-1] * abs(slope[:-1]).reshape(force.shape) / cells.period
-    return jnp.where(_slope_diverges(cells, force), jnp.inf, k)
+    reduced, slope = _with_slope(curve, jnp.append(force, 0))
+    k = 4 * reduced[-1] * abs(slope[:-1]).reshape(force.shape) / curve.period
+    return jnp.where(_slope_diverges(curve, force), jnp.inf, k)
 
 
-def _slope_diverges(cells: Cells, force: Array) -> Array:
+def _slope_diverges(curve: Cells | Table, force: Array) -> Array:
+    cells = cut_into_cells(curve)
     return (force == 0) & cells.smooth_top & cells.resolved

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from vrjax.numerics.guards import snap
 from vrjax.numerics.polynomials import derivative, value
 from vrjax.numerics.roots import falling_root, last_step, parabola_root
-from vrjax.reflection.cells import Cell, crest
+from vrjax.reflection.cells import Cell, Cells, crest
 
 
 class Barrier(NamedTuple):
@@ -36,6 +36,12 @@ class Panel(NamedTuple):
     slope: Array
     bend: Array
     level: Array
+
+
+def no_barrier(cells: Cells, force: Array) -> Barrier:
+    """A barrier below every point, from which to start a sweep."""
+    zero = jnp.zeros_like(force + cells.highest)
+    return Barrier(zero + lax.stop_gradient(cells.highest - 2 * cells.depth), zero)
 
 
 def cross_cell(

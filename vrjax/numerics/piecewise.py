@@ -1,0 +1,152 @@
+"""Piecewise polynomials on [0, 1), found by adaptive halving and looked up in constant time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from vrjax.numerics import chebyshev
+
+DEGREE = 7
+# The levels of the index, in bits. Every piece is a power of two wide, on a grid of their sum.
+_LEVELS = (12, 7, 7)
+GRID = 1 << sum(_LEVELS)
+BATCH = 32  # Pieces sampled at a time.
+_CHILDREN = 4
+
+
+class Pieces(NamedTuple):
+    """The first `count` entries are pieces: their left ends and widths in steps of 1/GRID."""
+
+    left: Array
+    width: Array
+    count: Array
+
+
+class Index(NamedTuple):
+    """A trie from a point's leading bits to its piece. An entry is a piece, or ~(a child node)."""
+
+    levels: tuple[Array, ...]
+    scale: Array  # 1/width for each piece
+
+
+def sample_points(left: Array, width: Array, dtype: np.dtype) -> Array:
+    """The points at which pieces are sampled, along a new last axis."""
+    fraction = ((chebyshev.points(DEGREE) + 1) / 2).astype(dtype)[None]
+    return (left[:, None].astype(dtype) + width[:, None].astype(dtype) * fraction) / GRID
+
+
+def seeds() -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Pieces that shrink towards 0 and 1, two to an octave: their left ends and widths."""
+    towards_end = np.outer(1 << np.arange(sum(_LEVELS) - 5), [2, 3]).ravel()
+    middle = np.arange(0, GRID + 1, GRID // 32)
+    edges = np.unique(np.r_[1, towards_end, middle, GRID - towards_end[towards_end >= 32]])
+    return edges[:-1].astype(np.int32), np.diff(edges).astype(np.int32)
+
+
+def refine(
+    function: Callable[[Array], Array],
+    accept: Callable[[Array, Array, Array], Array],
+    capacity: int,
+    zero: Array,
+) -> tuple[Pieces, Array, Array]:
+    """Split pieces until `accept(series, left, width)` holds for `function` on each.
+
+    Returns the pieces from left to right, their Chebyshev series, and whether `capacity` was
+    enough. `zero` gives the float type. This is not differentiable.
+    """
+    none = zero.astype(jnp.int32)
+    room = capacity + BATCH * _CHILDREN
+
+    def work(state: tuple[Array, Pieces, Array]) -> tuple[Array, Pieces, Array]:
+        head, queue, fitted = state
+        slot = head + jnp.arange(BATCH, dtype=head.dtype)
+        left, width, waiting = queue.left[slot], queue.width[slot], slot < queue.count
+        series = chebyshev.interpolate(function(sample_points(left, width, zero.dtype)))
+        split = waiting & (width > 1) & ~accept(series, left / GRID, width / GRID)
+
+        # The children join the queue, and their parent is marked by moving it off the grid.
+        brood = jnp.where(split, jnp.minimum(width, _CHILDREN), 0)
+        child = jnp.arange(_CHILDREN, dtype=head.dtype)[None]
+        first = queue.count + jnp.cumsum(brood, dtype=head.dtype) - brood
+        place = jnp.where(child < brood[:, None], first[:, None] + child, room)
+        share = jnp.broadcast_to(jnp.maximum(width // _CHILDREN, 1)[:, None], place.shape)
+        lefts = queue.left.at[slot].set(jnp.where(split, GRID, left))
+        grown = Pieces(
+            left=lefts.at[place].set(left[:, None] + child * share, mode="drop"),
+            width=queue.width.at[place].set(share, mode="drop"),
+            count=queue.count + brood.sum(dtype=head.dtype),
+        )
+        fitted = lax.dynamic_update_slice_in_dim(fitted, series, head, 0)
+        return jnp.minimum(head + BATCH, queue.count), grown, fitted
+
+    def unfinished(state: tuple[Array, Pieces, Array]) -> Array:
+        head, queue, _ = state
+        return (head < queue.count) & (queue.count <= capacity)
+
+    left, width = seeds()
+    spare = (0, room - left.size)
+    queue = Pieces(
+        none + np.pad(left, spare, constant_values=GRID),
+        none + np.pad(width, spare, constant_values=1),
+        none + left.size,
+    )
+    blank = jnp.broadcast_to(zero, (room, DEGREE + 1))
+    _, queue, fitted = lax.while_loop(unfinished, work, (none, queue, blank))
+    order = jnp.argsort(queue.left[:capacity])
+    left = queue.left[order]
+    pieces = Pieces(left, queue.width[order], jnp.sum(left < GRID, dtype=none.dtype))
+    return pieces, fitted[order], queue.count <= capacity
+
+
+def build_index(pieces: Pieces, nodes: int, dtype: np.dtype) -> tuple[Index, Array]:
+    """The index of `pieces`, and whether `nodes` nodes were enough for each level."""
+    starts, step = jnp.zeros(1, jnp.int32), GRID
+    levels, enough = [], jnp.array(True)
+    for bits in _LEVELS:
+        step >>= bits
+        points = (starts[:, None] + step * jnp.arange(1 << bits, dtype=jnp.int32)[None]).ravel()
+        piece = _pieces_at(pieces, starts, step, 1 << bits).ravel()
+        crowded = (pieces.width[piece] < step) & (points < GRID)
+        levels.append(jnp.where(crowded, -jnp.cumsum(crowded, dtype=jnp.int32), piece))
+        if step > 1:
+            enough &= crowded.sum() <= nodes
+            found = jnp.nonzero(crowded, size=nodes, fill_value=points.size)[0]
+            starts = points.at[found].get(mode="fill", fill_value=GRID)
+    return Index(tuple(levels), (GRID // pieces.width).astype(dtype)), enough
+
+
+def _pieces_at(pieces: Pieces, starts: Array, step: int, count: int) -> Array:
+    """The piece at start + step·k for k < `count`, one row for each of the rising `starts`."""
+    # A piece takes over from the first such point that is not left of it.
+    row = jnp.searchsorted(starts, pieces.left, side="right") - 1
+    column = (pieces.left - starts[row] + step - 1) // step
+    inside = (row >= 0) & (column > 0) & (pieces.left < GRID)
+    marks = jnp.zeros((starts.size, count), jnp.int32)
+    marks = marks.at[row, jnp.where(inside, column, count)].add(1, mode="drop")
+    first = jnp.searchsorted(pieces.left, jnp.minimum(starts, GRID - 1), side="right") - 1
+    return first[:, None].astype(jnp.int32) + jnp.cumsum(marks, axis=1, dtype=jnp.int32)
+
+
+def look_up(index: Index, coefficients: Array, x: Array) -> Array:
+    """The value at 0 ≤ `x` < 1. Row k of `coefficients` goes with tᵏ, and |t| ≤ 1 in a piece."""
+    bits = (x * GRID).astype(jnp.int32)
+    shift = sum(_LEVELS[1:])
+    entry = _take(index.levels[0], bits >> shift)
+    for level, size in zip(index.levels[1:], _LEVELS[1:], strict=True):
+        shift -= size
+        slot = (~entry << size) | ((bits >> shift) & ((1 << size) - 1))
+        entry = jnp.where(entry < 0, _take(level, slot), entry)
+    scaled = x * _take(index.scale, entry)
+    t = 2 * (scaled - jnp.floor(scaled)) - 1
+    result = _take(coefficients[-1], entry)
+    for row in coefficients[-2::-1]:
+        result = result * t + _take(row, entry)
+    return result
+
+
+def _take(values: Array, index: Array) -> Array:
+    return values.at[index].get(mode="clip", wrap_negative_indices=False)
