@@ -12,6 +12,8 @@ from experiments.benchmark.timing import Row
 SECTIONS = [
     "kernel",
     "table",
+    "scan",
+    "startup",
 ]
 
 

@@ -51,7 +51,7 @@ def test_values_units_and_limits():
 
 def test_any_grid_is_tiled_rightly_by_one_compilation(caplog):
     vrjax.scan(SILICON, 400, 10)
-    for rows, columns in [(1, 5000), (5000, 1), (3, 2049), (70, 70)]:
+    for rows, columns in [(1, 20_000), (20_000, 1), (3, 8193), (140, 140)]:
         pv, radius = np.geomspace(10, 400, rows), np.geomspace(1, 100, columns)
         with jax.log_compiles(), caplog.at_level(logging.WARNING):
             angles = vrjax.scan(SILICON, pv, radius).mean_angle
@@ -59,6 +59,16 @@ def test_any_grid_is_tiled_rightly_by_one_compilation(caplog):
         # χ̄·√pv depends on pv/R alone, so one row holds the whole grid.
         row = vrjax.scan(SILICON, 1, (radius / pv[:, None]).ravel()[::7]).mean_angle[0]
         np.testing.assert_allclose((angles * angles.pv_gev**0.5).values.flat[::7], row, rtol=1e-10)
+
+
+def test_a_large_grid_takes_the_table_and_agrees_with_the_kernel():
+    pv, radius = np.geomspace(1, 7000, 700), np.linspace(0.1, 100, 500)
+    large, small = vrjax.scan(SILICON, pv, radius), vrjax.scan(SILICON, pv[::9], radius[::7])
+    assert (large.method, small.method) == ("table", "direct")
+    # Subtraction keeps the points that both grids have.
+    error = (large.mean_angle - small.mean_angle) / (2e-9 / small.pv_gev) ** 0.5 / 2
+    assert error.shape == small.mean_angle.shape
+    assert 0 < abs(error).max() < 1e-8 * G0
 
 
 def test_float64_whatever_the_caller_uses():

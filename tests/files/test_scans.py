@@ -13,7 +13,7 @@ from vrjax.files.scans import write_blocks
 SILICON = vrjax.planar_potential("Si", "110")
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(2, 2100), (50, 50)])
+@pytest.mark.parametrize(("rows", "columns"), [(1, 8200), (91, 91)])
 def test_files_hold_exactly_what_scan_returns(tmp_path, rows, columns):
     grid = (SILICON, np.geomspace(10, 400, rows), np.linspace(0.1, 30, columns))
     options = {"parameters": {"charge": [1, -1]}, "variables": "all"}
@@ -32,7 +32,7 @@ def test_files_hold_exactly_what_scan_returns(tmp_path, rows, columns):
 
 @pytest.mark.parametrize("name", ["a.nc", "a.csv"])
 def test_an_interrupted_scan_leaves_the_earlier_file(tmp_path, name):
-    grid = plan_grid(SILICON, 400, np.linspace(1, 10, 5000))
+    grid = plan_grid(SILICON, 400, np.linspace(1, 10, 20_000))
 
     def interrupted():
         yield next(blocks(grid))
@@ -50,7 +50,7 @@ def test_a_disk_that_fills_leaves_the_earlier_file(tmp_path, name, blocks_writte
     """A limit on the size of files makes writes fail, as a full disk does."""
     resource = pytest.importorskip("resource")
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    grid = plan_grid(SILICON, 400, np.linspace(1, 10, 5000))
+    grid = plan_grid(SILICON, 400, np.linspace(1, 10, 20_000))
     first, *others = blocks(grid)
 
     def fill_disk():

@@ -24,7 +24,7 @@ MOST_POTENTIALS = 10**5
 TABLE_FROM = 10**5
 # Points on one device at a time: enough to hide the cost of a call, and no more, since the last
 # chunk is padded to this size.
-CHUNK_POINTS = {"direct": 2**11}
+CHUNK_POINTS = {"table": 2**18, "direct": 2**13}
 
 Method = Literal["auto", "table", "direct"]
 
@@ -127,7 +127,7 @@ def plan_grid(
     if method not in ("auto", *CHUNK_POINTS):
         raise ValueError(f"method must be 'auto', 'table' or 'direct', got {method!r}.")
     if method == "auto":
-        method = "direct"
+        method = "table" if points >= TABLE_FROM else "direct"
     if chunk_points is None:
         chunk_points = CHUNK_POINTS[method]
     if not isinstance(chunk_points, int | np.integer) or chunk_points < 1:

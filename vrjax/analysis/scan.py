@@ -18,6 +18,7 @@ from vrjax.potentials.base import Potential
 from vrjax.reflection.cells import cut_into_cells
 from vrjax.reflection.mean import curvature_slope, k_factor, mean_angle
 from vrjax.reflection.scales import critical_radius
+from vrjax.reflection.table import Table, tabulate
 from vrjax.reflection.validity import theory_applies
 
 if TYPE_CHECKING:
@@ -121,7 +122,9 @@ def _started_blocks(grid: Grid) -> Iterator[Block]:
     for index, potential in grid.potentials():
         # Each float64 scope ends before a yield, or it would take in the caller's code.
         with jax.enable_x64(True):
-            cells = source = on_every_device(cut_into_cells(potential))
+            cells = cut_into_cells(potential)
+            source = _table(cells) if grid.method == "table" else cells
+            cells, source = on_every_device((cells, source))
         for rows in slices(grid.pv_gev.size, height):
             pv_gev = grid.pv_gev[rows]
             for columns in slices(grid.radius_m.size, width):
@@ -135,6 +138,15 @@ def _started_blocks(grid: Grid) -> Iterator[Block]:
 def slices(size: int, step: int) -> Iterator[slice]:
     """Consecutive slices of `step` that cover `size`; the last may be shorter."""
     return (slice(start, min(start + step, size)) for start in range(0, size, step))
+
+
+def _table(cells: Any) -> Table:
+    try:
+        return tabulate(cells)
+    except ValueError:
+        raise ValueError(
+            "The potential has too many wells for a table. Scan it with the method 'direct'."
+        ) from None
 
 
 def _start(variable: str, source: Any, cells: Any, points: list[Array]) -> Array:

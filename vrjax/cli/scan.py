@@ -42,6 +42,9 @@ def scan(
         str,
         typer.Option(metavar="LIST", help=f"Any of {', '.join(VARIABLES)}; or all."),
     ] = "mean_angle",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="table, direct, or auto to choose by size.")
+    ] = "auto",
 ) -> None:
     """The mean angle over a grid of beams, radii and crystals.
 
@@ -51,7 +54,7 @@ def scan(
     comma list, start:stop:count or start:stop:count:log. Bare numbers are GeV and m. A grid may
     have up to 10^11 points.
     """
-    grid = _plan(crystal, beam, radius, [name.strip() for name in variables.split(",")])
+    grid = _plan(crystal, beam, radius, [name.strip() for name in variables.split(",")], method)
     if plot is not None:
         _check_plot(plot, grid)
 
@@ -79,7 +82,7 @@ def scan(
         _plot(plot, grid, title)
 
 
-def _plan(crystal: Crystal, beam: Beam, radius: str, variables: list[str]) -> "Grid":
+def _plan(crystal: Crystal, beam: Beam, radius: str, variables: list[str], method: Any) -> "Grid":
     name, charge, mass_gev = beam.projectile(parse_axis)
     given = beam.given_gev(parse_axis)
     pv_gev = converted(given, lambda value: particles.pv_gev(beam.measure, value, mass_gev))
@@ -97,6 +100,7 @@ def _plan(crystal: Crystal, beam: Beam, radius: str, variables: list[str]) -> "G
         radius_m,
         parameters={key: axis for key, axis in axes.items() if axis.size > 1},
         variables=variables,
+        method=method,
     )
     notes: dict[str, Any] = {
         "particle": None if "charge" in grid.parameters else name,
