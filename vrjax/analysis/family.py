@@ -70,7 +70,7 @@ class Layout(NamedTuple):
 class Beams(NamedTuple):
     """Rows that share one potential, since χ̄(qV; pv, R) = χ̄(V; pv/q, R) for q > 0."""
 
-    rows: Any
+    rows: list[int]
     crystal: CrystalKey
     sign: float
     pv_gev: Vector
@@ -136,9 +136,8 @@ class Family:
         for group in groups:
             varied = self._varied(values, group.crystal, group.sign)
             for start in range(0, len(group.rows), _BLOCK):
-                rows, pv, radius = (
-                    x[start : start + _BLOCK] for x in (group.rows, group.pv_gev, group.radius_m)
-                )
+                part = slice(start, start + _BLOCK)
+                rows, pv, radius = group.rows[part], group.pv_gev[part], group.radius_m[part]
                 block = _angles(varied, np.resize(pv, _BLOCK), np.resize(radius, _BLOCK))
                 angles[rows] = np.asarray(block[0])[: len(rows)]
                 jacobian[rows] = np.asarray(block[1])[: len(rows), : values.size]

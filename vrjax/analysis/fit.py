@@ -190,7 +190,7 @@ class _Problem:
             yield f"The data do not determine {_listed(labels[entangled])} separately."
         sizes = np.maximum(abs(values), self.scale)
         if (loose := np.isfinite(errors) & (errors > sizes)).any():
-            yield f"The data do not determine {_listed(labels[loose])}: the error exceeds the value."
+            yield f"The data do not determine {_listed(labels[loose])} to within 100 %."
         if self.prior_rows.size:
             if (determined := len(self.data) - dof) < values.size:
                 yield (
@@ -198,7 +198,7 @@ class _Problem:
                     "The priors set the rest, and so the errors depend on them."
                 )
         else:
-            correlation = abs(np.triu(uncertainty.covariance / np.outer(errors, errors), 1))
+            correlation = abs(np.triu(uncertainty.covariance, 1) / np.outer(errors, errors))
             if (tied := np.unique(np.nonzero(correlation > 0.999))).size:
                 yield (
                     f"The data hardly determine {_listed(labels[tied])} separately: their "

@@ -23,10 +23,12 @@ Linearise = Callable[[Vector], tuple[Vector, Vector]]
 # Singular values this far below the largest are within the error of the kernel's derivatives.
 RANK_TOLERANCE = 1e-7
 
-_SOLVER = optx.LevenbergMarquardt(rtol=1e-9, atol=1e-9)
+_SOLVER: Any = optx.LevenbergMarquardt(rtol=1e-9, atol=1e-9)
 _FIRST_DAMPING = 1e-6
 _MOST_REJECTIONS = 40
 _MOST_RESTARTS = 8
+# How near a parameter comes to the edge of a model's range, in units of its typical size.
+_EDGE = 1e-6
 
 
 class Point(NamedTuple):
@@ -68,11 +70,12 @@ def least_squares(
         )
         steps += taken
         if status != optx.RESULTS.successful:
-            return Solution(point, held, steps, f"the solver reports: {optx.RESULTS[status]}")
+            message = optx.RESULTS[status]  # type: ignore[misc]
+            return Solution(point, held, steps, f"the solver reports {message!r}")
         if not _at_minimum(point, _pressed(point, lower, upper), scale, 1e-4):
             lower, upper = _with_edges(linearise, point, lower, upper, scale)
     held = _pressed(point, lower, upper)
-    if _at_minimum(point, held, scale, 1e-2):
+    if _at_minimum(point, held, scale, 1e-2) or _is_level(point, held):
         return Solution(point, held, steps, "")
     stalled = "χ² stopped falling short of a smooth minimum"
     failure = f"it reached the limit of {max_steps} steps" if steps >= max_steps else stalled
@@ -92,12 +95,19 @@ def _at_minimum(point: Point, held: NDArray[np.bool_], scale: Vector, offset: fl
     return bool(within_scatter or np.all(abs(step) < 1e-5 * offset))
 
 
+def _is_level(point: Point, held: NDArray[np.bool_]) -> bool:
+    """Whether the gradient vanishes. Where J is singular, the Gauss–Newton step then need not."""
+    jacobian = point.jacobian[:, ~held]
+    largest = np.linalg.norm(point.residuals) * np.linalg.norm(jacobian, axis=0)
+    return bool(np.all(abs(point.residuals @ jacobian) <= 1e-6 * largest))
+
+
 def _with_edges(
     linearise: Linearise, point: Point, lower: Vector, upper: Vector, scale: Vector
 ) -> tuple[Vector, Vector]:
     """The bounds, drawn in to `point` for each parameter that cannot go downhill from it."""
     downhill = -np.sign(point.residuals @ point.jacobian)
-    probes = np.clip(point.values + np.diag(1e-6 * scale * downhill), lower, upper)
+    probes = np.clip(point.values + np.diag(_EDGE * scale * downhill), lower, upper)
     blocked = np.array([not Point(probe, *linearise(probe)).finite for probe in probes])
     return (
         np.where(blocked & (downhill < 0), point.values, lower),
@@ -130,14 +140,15 @@ def _descend(
             best, rejections = trial, 0
             done = done or _at_minimum(best, flat, scale, 1e-4)
         stuck = rejections > _MOST_REJECTIONS or status != optx.RESULTS.successful
-        if done or stuck or steps >= max_steps:
+        at_edge = not trial.finite and np.all(abs(trial.values - best.values) < _EDGE * scale)
+        if done or stuck or at_edge or steps >= max_steps:
             return best, steps, status
         wanted = start.values + np.where(held, 0, scale * offset)
         values = np.clip(wanted, *bounds)
         trial, flat, steps = Point(values, *linearise(values)), held | (values != wanted), steps + 1
 
 
-def _triangle(point: Point, scale: Vector) -> Vector:
+def _triangle(point: Point, scale: Vector) -> Any:
     """R of [J r] = QR: the same linear problem in as few rows as it has columns."""
     size = scale.size + 1
     if not point.finite:
@@ -152,7 +163,7 @@ def _linear(y: Array, args: tuple[Array, Array]) -> tuple[Array, None]:
 
 
 @functools.cache
-def _stepper(size: int) -> tuple[list[Array], Callable[..., Any]]:
+def _stepper(size: int) -> tuple[list[Any], Callable[..., Any]]:
     """The solver's first state, and its compiled step, for `size` parameters."""
     y, tags = jnp.zeros(size), frozenset[object]()
     triangle = jnp.zeros((size + 1, size + 1))
@@ -163,11 +174,11 @@ def _stepper(size: int) -> tuple[list[Array], Callable[..., Any]]:
 
     @jax.jit
     def advance(y: Array, leaves: list[Array], triangle: Array) -> Any:
-        state = eqx.combine(structure.unflatten(leaves), static)
+        state = eqx.combine(jax.tree.unflatten(structure, leaves), static)
         args = (state.y_eval, triangle)
         y, state, _ = _SOLVER.step(_linear, y, args, {}, state, tags)
         done, status = _SOLVER.terminate(_linear, y, args, {}, state, tags)
         return y, jax.tree.leaves(eqx.filter(state, eqx.is_array)), (state.y_eval, done, status)
 
     # Without weak types, the first state compiles to the same program as all later ones.
-    return [np.asarray(leaf) for leaf in leaves], advance  # type: ignore[misc]
+    return [np.asarray(leaf) for leaf in leaves], advance

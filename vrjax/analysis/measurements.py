@@ -81,6 +81,12 @@ class Measurements:
         return type(self)(**selected, notes=self.notes)
 
 
+def row_crystals(data: Measurements) -> list[tuple[str | None, str | None]]:
+    """The material and the plane of each row."""
+    names = [[None] * len(data) if x is None else x.tolist() for x in (data.material, data.plane)]
+    return list(zip(*names, strict=True))
+
+
 def _numbers(name: str, values: ArrayLike, rule: Rule, remedy: str = "") -> NDArray[np.float64]:
     return checked(name, np.asarray(values), rule, remedy)
 

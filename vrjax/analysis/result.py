@@ -139,9 +139,8 @@ class FitResult:
             return self._family.angles(self._values, beams)
 
     def _names(self, material: str | None, plane: str | None) -> tuple[Any, Any]:
-        return self._name("material", material, material_symbol), self._name(
-            "plane", plane, plane_name
-        )
+        symbol = self._name("material", material, material_symbol)
+        return symbol, self._name("plane", plane, plane_name)
 
     def _name(self, kind: str, given: str | None, spelling: Any) -> str | None:
         column = getattr(self.measurements, kind)

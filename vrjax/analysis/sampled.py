@@ -4,7 +4,6 @@ from decimal import Decimal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from vrjax.potentials.fourier import FourierPotential
 
@@ -22,12 +21,12 @@ def series_through(x: Vector, energy: Vector, period: float, noise: float) -> Fo
     """
     closed_x, closed = np.append(x, x[0] + period), np.append(energy, energy[0])
     steps = np.diff(closed_x)
-    samples = x.size if np.allclose(steps, steps[0]) else 4 * x.size
-    grid = x[0] + period * np.arange(samples) / samples
-    spline = CubicSpline(closed_x, closed, bc_type="periodic")
-    amplitudes = _amplitudes(spline(grid))[: x.size // 2]
+    if np.allclose(steps, steps[0]):
+        amplitudes = _amplitudes(energy)
+    else:
+        amplitudes = _fitted_amplitudes((x - x[0]) / period, energy, noise)
     floor = noise * np.sqrt(2 * np.sum((steps / period) ** 2))
-    amplitudes = amplitudes[: _above_noise(abs(amplitudes), noise, floor)]
+    amplitudes = amplitudes[: _above_noise(np.abs(amplitudes), noise, floor)]
 
     curvature = abs(amplitudes) * np.arange(1, amplitudes.size + 1) ** 2
     rings = (
@@ -38,6 +37,8 @@ def series_through(x: Vector, energy: Vector, period: float, noise: float) -> Fo
         grid = x[0] + period * np.arange(2**16) / 2**16
         amplitudes = _amplitudes(np.interp(grid, closed_x[corners], closed[corners]))
         amplitudes = amplitudes[:MAX_HARMONICS] * _jackson(MAX_HARMONICS)
+    else:
+        amplitudes = _without_ripples(amplitudes, noise)
     amplitudes *= np.exp(-2j * np.pi * np.arange(1, amplitudes.size + 1) * x[0] / period)
     return FourierPotential(period, amplitudes.real, -amplitudes.imag)
 
@@ -53,14 +54,14 @@ def rounding_steps(values: Vector) -> Vector:
 
 
 def scatter(x: Vector, energy: Vector) -> float:
-    """The rms noise of a table, from each point's distance to the cubic through its neighbours.
+    """The rms noise of a table, from its eighth divided differences, which hide the curve.
 
     The median keeps cusps out of the estimate.
     """
-    around = np.lib.stride_tricks.sliding_window_view(x, 5)
-    gaps = around[:, :, None] - around[:, None, :] + np.eye(5)
+    around = np.lib.stride_tricks.sliding_window_view(x / np.ptp(x), 9)
+    gaps = around[:, :, None] - around[:, None, :] + np.eye(9)
     weights = 1 / gaps.prod(axis=2)
-    differences = np.sum(weights * np.lib.stride_tricks.sliding_window_view(energy, 5), axis=1)
+    differences = np.sum(weights * np.lib.stride_tricks.sliding_window_view(energy, 9), axis=1)
     return float(1.48 * np.median(abs(differences) / np.linalg.norm(weights, axis=1)))
 
 
@@ -71,6 +72,16 @@ def _amplitudes(values: Vector) -> NDArray[np.complex128]:
     return amplitudes
 
 
+def _fitted_amplitudes(turns: Vector, values: Vector, noise: float) -> NDArray[np.complex128]:
+    """The same at uneven points, by least squares. A weak prior keeps the gaps smooth."""
+    n = np.arange(1, min(turns.size // 2, 128) + 1)
+    phases = 2 * np.pi * np.outer(turns, n)
+    design = np.column_stack([np.cos(phases), -np.sin(phases), np.ones(turns.size)])
+    prior = np.diag(np.concatenate([n**3, n**3, [0]]) * noise / np.ptp(values))
+    found = np.linalg.lstsq(np.vstack([design, prior]), np.pad(values, (0, len(prior))))[0]
+    return found[: n.size] + 1j * found[n.size : -1]
+
+
 def _above_noise(sizes: Vector, noise: float, floor: float) -> int:
     """How many harmonics to keep: until what is left is noise, and the next few are too."""
     left_over = np.sqrt(np.cumsum(sizes[::-1] ** 2)[::-1] / 2)
@@ -78,6 +89,22 @@ def _above_noise(sizes: Vector, noise: float, floor: float) -> int:
     while (sizes[count : count + 4] > 4 * floor).any():
         count += 1
     return count
+
+
+def _without_ripples(amplitudes: NDArray[np.complex128], noise: float) -> NDArray[np.complex128]:
+    """The series with the fewest inflections, among tapered ones that differ by less than noise.
+
+    A ripple too slight to be a well can still become one when the crystal is bent.
+    """
+    n = np.arange(1, amplitudes.size + 1)
+
+    def inflections(series: NDArray[np.complex128]) -> int:
+        convex = np.fft.irfft(np.append(0, n**2 * series), 32 * n.size) < 0
+        return int(np.sum(convex != np.roll(convex, 1)))
+
+    tapered = [amplitudes * np.exp(-((n / w) ** 4)) for w in n.size * np.geomspace(2, 0.2, 30)]
+    close = [series for series in tapered if np.linalg.norm(series - amplitudes) < 2**0.5 * noise]
+    return min([amplitudes, *close], key=inflections)
 
 
 def _corners(x: Vector, energy: Vector, tolerance: float) -> list[int]:

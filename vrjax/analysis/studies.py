@@ -14,6 +14,7 @@ from vrjax.analysis.result import FitResult
 from vrjax.potentials.base import Potential, parameter
 from vrjax.potentials.crystals import planar_potential
 from vrjax.potentials.fourier import FourierPotential
+from vrjax.potentials.models import DoubleParabolic, Parabolic, TwoWell
 from vrjax.potentials.names import MODELS
 from vrjax.reflection.beam import centrifugal_force
 
@@ -82,17 +83,32 @@ def fit_fourier(
     smoothness = float(parameter("smoothness", smoothness))
     if not isinstance(harmonics, int | np.integer) or not 1 <= harmonics <= MAX_HARMONICS:
         raise ValueError(f"harmonics must be from 1 to {MAX_HARMONICS}, got {harmonics!r}.")
-    envelope = parabolic_depth(measurements, period) / np.arange(1, harmonics + 1) ** 2
-    result = fit(
-        with_fixed(FourierPotential, period=period),
-        {"cosines": 4 / np.pi**2 * envelope},
-        measurements,
-        priors={"cosines": (0, envelope / smoothness)},
-    )
+    n = np.arange(1, harmonics + 1)
+    envelope = parabolic_depth(measurements, period) / n**2
+    build = with_fixed(FourierPotential, period=period)
+    cosines = 4 / np.pi**2 * envelope
+    # Far from the solution, high harmonics make ripples that trap the fit in a local minimum.
+    # So a first pass holds them down.
+    for freedom in (np.maximum(np.exp(-((n / 4) ** 2)), 1e-3), 1):
+        widths = freedom * envelope / smoothness
+        result = fit(build, {"cosines": cosines}, measurements, priors={"cosines": (0, widths)})
+        cosines = result.parameters["cosines"]
     if np.ptp(np.sign(measurements.charge)):
         return result
     one_sign = "All the charges have one sign. The shape is far better determined with both."
     return dataclasses.replace(result, warnings=[*result.warnings, one_sign])
+
+
+def model_start(name: str, measurements: Measurements, period: float) -> tuple[Build, Any]:
+    """One of the model potentials, and values of all its parameters that suit these angles."""
+    depth = parabolic_depth(measurements, float(parameter("period", period)))
+    if name == "parabolic":
+        return Parabolic, {"depth": depth, "period": period}
+    if name == "double-parabolic":
+        return DoubleParabolic, {"depth": depth, "period": period, "delta": 0.05}
+    widths = {"width_long": 3 * period / 4, "width_short": period / 4}
+    # Depths in the ratio of the widths would be a saddle: there the two act on the angle alike.
+    return TwoWell, {"depth_long": depth, "depth_short": depth / 4} | widths
 
 
 def parabolic_depth(measurements: Measurements, period: float) -> float:

@@ -8,13 +8,21 @@ import typer
 from vrjax import __version__
 from vrjax.cli.angle import angle
 from vrjax.cli.command import as_command
+from vrjax.cli.distribution import distribution
+from vrjax.cli.fit import fit
+from vrjax.cli.orientation import orientation
 from vrjax.cli.output import tolerate_narrow_encodings
+from vrjax.cli.potential import potential
 from vrjax.cli.runtime import configure_jax
 from vrjax.cli.scan import scan
 
 COMMANDS: list[Callable[..., None]] = [
     angle,
+    potential,
+    fit,
     scan,
+    distribution,
+    orientation,
 ]
 
 app = typer.Typer(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class Column(NamedTuple):
     cells: list[tuple[int, str]]
     marks: str = "."
 
-    def error(self, index: int, problem: object) -> ValueError:
+    def error(self, index: SupportsIndex, problem: object) -> ValueError:
         """An error that names the place of the cell `index`."""
         row = self.cells[index][0]
         place = f"{self.source}, row {row}, column {self.title!r}" if row else self.title

@@ -119,11 +119,13 @@ def _read_columns(
 def _two_columns(table: Table, path: StrPath) -> tuple[Column, Column]:
     found = find_columns(table, path, lambda words, _: _meaning(words))
     if found is None:
-        starts = (i for i, row in enumerate(table.rows) if row.count_numbers() and _is_data(row))
-        start = next(starts, None)
+        start = next((i for i, row in enumerate(table.rows) if _is_point(row)), None)
         if start is None:
             raise ValueError(f"{path} has no rows with two numbers, x and V.")
         first = table.rows[start]
+        # A faulty first point must not pass for a title.
+        while start and _is_half_point(table.rows[start - 1]):
+            start -= 1
         if len(first.cells) > 2:
             raise ValueError(
                 f"{path}, row {first.number}: there are {len(first.cells)} columns. Name the two "
@@ -144,9 +146,12 @@ def _meaning(words: list[str]) -> str | None:
     return _MEANINGS.get("".join(words).removesuffix("x") or "".join(words))
 
 
-def _is_data(row: Row) -> bool:
-    """Whether a row of a table without a header is a point, even a faulty one, and no title."""
-    return not row.commented and len(row.cells) > 1 and is_number(row.cells[0])
+def _is_point(row: Row) -> bool:
+    return not row.commented and row.count_numbers() > 1 and is_number(row.cells[0])
+
+
+def _is_half_point(row: Row) -> bool:
+    return not row.commented and row.count_numbers() == 1 and len(row.cells) <= 2
 
 
 def _check_shape(energy: Vector, path: StrPath) -> None:

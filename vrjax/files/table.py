@@ -1,5 +1,6 @@
 """Rows of text cells, from CSV, TSV, a whitespace table or a workbook."""
 
+import contextlib
 import csv
 import io
 import re
@@ -94,10 +95,9 @@ def _text_table(content: bytes) -> Table:
 
 def _fitness(lines: list[str], separator: str) -> tuple[int, int]:
     """How many digits fall in cells that are numbers, and then how even the rows are."""
-    try:
-        rows = [row.cells for row in _rows(lines, separator) if len(row.cells) > 1]
-    except csv.Error:
-        return -1, 0
+    rows: list[list[str]] = []
+    with contextlib.suppress(csv.Error):  # The rows before a fault still tell the separator.
+        rows.extend(row.cells for row in _rows(lines, separator) if len(row.cells) > 1)
     digits = sum(c.isdigit() for cells in rows for cell in cells if is_number(cell) for c in cell)
     return digits, sum(len(cells) == len(rows[-1]) for cells in rows) if digits else 0
 
