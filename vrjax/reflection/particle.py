@@ -102,7 +102,7 @@ def _finite_angle(
 
 def _reflected(cells: Cells, force: Array, energy: Array) -> Array:
     """The reduced angle, by way of the equivalent energy whose turning point is in the row."""
-    summit, step = cells.cell(0), force * cells.period
+    summit, step = cells.cell(jnp.int32(0)), force * cells.period
     ceiling = jnp.maximum(peak(summit, force), summit.rim - force * summit.left)
     energy = jnp.where(step > 0, energy - step * jnp.ceil(ratio(energy - ceiling, step)), ceiling)
     return passage(cells, force, energy).reduced_angle

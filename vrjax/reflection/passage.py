@@ -13,7 +13,7 @@ from jax import Array, lax
 from vrjax.numerics.guards import negligible, ratio
 from vrjax.numerics.loops import bounded_loop
 from vrjax.numerics.polynomials import horner, value
-from vrjax.numerics.quadrature import square_root_rule
+from vrjax.numerics.quadrature import square_root_rule, total
 from vrjax.numerics.roots import falling_root, parabola_root
 from vrjax.numerics.zeta import zeta_half
 from vrjax.reflection.cells import Cell, Cells, crest
@@ -35,7 +35,7 @@ def passage(cells: Cells, force: Array, energy: Array, start: Array | None = Non
     step = force * cells.period
 
     def visit(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        total, turned = carry
+        integral, turned = carry
         cell = cells.cell(-1 - number)
         centre, tilt = cell.left + cell.half_width, force * cell.half_width
         level = energy + force * centre
@@ -60,16 +60,16 @@ def passage(cells: Cells, force: Array, energy: Array, start: Array | None = Non
         steps = step[None, None]
         this_row = weight[:, :, 0] * steps * lax.rsqrt(gap[:, :, 0])
         next_row = weight[:, :, 1] * zeta_half(gap[:, :, 1], steps)
-        total += jnp.where(number < cells.count, (this_row + next_row).sum((0, 1)), 0)
+        integral += jnp.where(number < cells.count, total(this_row + next_row).sum(0), 0)
 
         walled = cell.rim + tilt > level
         if start is not None:
             walled &= start < cell.left
-        return total, turned | ((turns | walled) & (number < cells.count))
+        return integral, turned | ((turns | walled) & (number < cells.count))
 
     zero = jnp.zeros_like(energy + step)
-    total, turned = bounded_loop(visit, (zero, zero > 0), cells.count, cells.capacity)
-    return Passage(-total / (2 * cells.period), turned)
+    integral, turned = bounded_loop(visit, (zero, zero > 0), cells.count, cells.capacity)
+    return Passage(-integral / (2 * cells.period), turned)
 
 
 def peak(cell: Cell, force: Array) -> Array:
@@ -117,7 +117,7 @@ def _nodes(
     scale = jnp.maximum(-(span**2) * curvature, (gap + rising) / 16)
     constant = jnp.where(scale > negligible(scale), ratio(gap, scale), 1)
     linear = jnp.maximum(ratio(rising, scale), jnp.finfo(gap.dtype).eps)
-    s, weight = lax.stop_gradient(square_root_rule(constant, linear, NODES))
+    s, weight = lax.stop_gradient(square_root_rule(constant, linear, NODES, singular=True))
 
     anchor, span = anchor[None], span[None]
     bend = -(span**2) * horner(cell.coefficients, anchor, anchor, anchor + span * s)[2]

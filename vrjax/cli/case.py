@@ -1,0 +1,100 @@
+"""One beam in one bent crystal, for the commands that show more than its mean angle."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+import vrjax
+from vrjax.cli.options import Beam, Bend, Crystal, Geometry, read
+from vrjax.cli.output import MICRORADIAN
+from vrjax.cli.runtime import run_compiled
+from vrjax.files import units
+
+if TYPE_CHECKING:
+    from vrjax.potentials.base import Potential
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the numbers (.csv).")
+]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw them (.png, .pdf, .svg).")]
+
+
+class Case(NamedTuple):
+    potential: "Potential"
+    pv_gev: float
+    geometry: Geometry
+    title: str
+    given: dict[str, Any]  # What the options said, under the keys of `vrjax angle --json`.
+
+    def scales(self) -> dict[str, Any]:
+        """The mean angle and its spread, and the critical angle and radius."""
+        found = run_compiled(_scales, self.potential, self.pv_gev, self.geometry.radius_m)
+        if math.isnan(found["mean_angle"]):
+            raise ValueError("The potential's wells are too many or too fine to resolve.")
+        return found
+
+
+def read_case(crystal: Crystal, beam: Beam, bend: Bend) -> Case:
+    projectile = beam.projectile()
+    pv_gev = beam.pv_gev(projectile)
+    radius_m, length_m, bend_rad = geometry = bend.geometry()
+    title = f"{crystal.label}, {projectile.name}, pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
+    given = crystal.settings() | {
+        "particle": projectile.name,
+        "charge": projectile.charge,
+        "mass_gev": projectile.mass_gev,
+        "pv_gev": pv_gev,
+        "radius_m": radius_m,
+        "length_m": length_m,
+        "bend_urad": None if bend_rad is None else bend_rad / MICRORADIAN,
+    }
+    return Case(crystal.build(projectile.charge), pv_gev, geometry, title, given)
+
+
+def check_outputs(output: Path | None, plot: Path | None, source: Path | None) -> None:
+    """Refuse now what could not be written after the work, or would replace the input."""
+    if output:
+        from vrjax.files.series import check_csv_path
+
+        check_csv_path(output)
+        if source and output.exists() and source.exists() and output.samefile(source):
+            raise ValueError(f"{output} is the potential's own file. Give another name.")
+    if plot:
+        from vrjax.plots.style import check_plot_path
+
+        check_plot_path(plot)
+
+
+def read_angle(name: str, text: str | None) -> float | None:
+    """The option in rad, if it was given."""
+    if text is None:
+        return None
+    angle = read(name, text, units.ANGLE)
+    if not abs(angle) <= 0.1:
+        raise ValueError(f"{name} is {angle:g} rad, not a small angle. Give a unit, as in 20urad.")
+    return angle
+
+
+def angle_range(given: tuple[Any, Any], default: tuple[float, float]) -> tuple[float, float]:
+    """The range from `--from` to `--to`, either of which may be None."""
+    low, high = (d if g is None else g for g, d in zip(given, default, strict=True))
+    if not low < high:
+        raise ValueError(
+            f"The range runs from {low / MICRORADIAN:g} to {high / MICRORADIAN:g} µrad. "
+            "Give a --from that is below --to."
+        )
+    return low, high
+
+
+def _scales(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
+    from vrjax.reflection.cells import cut_into_cells
+
+    cells: Any = cut_into_cells(potential)
+    return {
+        "mean_angle": vrjax.mean_angle(cells, pv_gev, radius_m),
+        "spread": vrjax.angle_spread(cells, pv_gev, radius_m),
+        "critical_angle": vrjax.critical_angle(cells, pv_gev),
+        "critical_radius": vrjax.critical_radius(cells, pv_gev),
+    }
