@@ -1,9 +1,12 @@
 """`vrjax angle`: the mean reflection angle of one beam in one crystal."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 import vrjax
+from vrjax.cli.compare import compare_approximations, print_comparison
 from vrjax.cli.options import Beam, Bend, Crystal, Json
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_compiled
@@ -13,7 +16,15 @@ if TYPE_CHECKING:
     from vrjax.potentials.base import Potential
 
 
-def angle(crystal: Crystal, beam: Beam, bend: Bend, json: Json = False) -> None:
+def angle(
+    crystal: Crystal,
+    beam: Beam,
+    bend: Bend,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="List each approximation, with its error.")
+    ] = False,
+    json: Json = False,
+) -> None:
     """The mean volume-reflection angle of one beam in one crystal.
 
     Example: vrjax angle Si 110 --particle proton --momentum 400GeV --radius 10m
@@ -31,6 +42,7 @@ def angle(crystal: Crystal, beam: Beam, bend: Bend, json: Json = False) -> None:
 
     rows = [
         Row("mean_angle_urad", "Mean angle", found["mean_angle"] / MICRORADIAN, "µrad"),
+        Row("spread_urad", "Spread (rms)", found["spread"] / MICRORADIAN, "µrad"),
         Row(
             "critical_angle_urad",
             "Critical angle θc",
@@ -50,6 +62,10 @@ def angle(crystal: Crystal, beam: Beam, bend: Bend, json: Json = False) -> None:
         material=crystal.symbol,
         charge=projectile.charge,
     )
+    extra = {}
+    if compare:
+        exact = found["mean_angle"]
+        extra["approximations"] = compare_approximations(potential, pv_gev, radius_m, exact)
     if json:
         given = crystal.settings() | {
             "particle": projectile.name,
@@ -60,10 +76,12 @@ def angle(crystal: Crystal, beam: Beam, bend: Bend, json: Json = False) -> None:
             "length_m": length_m,
             "bend_urad": None if bend_rad is None else bend_rad / MICRORADIAN,
         }
-        print_json(given | {row.key: row.value for row in rows} | {"warnings": warnings})
+        print_json(given | {row.key: row.value for row in rows} | extra | {"warnings": warnings})
     else:
         title = f"{crystal.label}, {projectile.name}, pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
         print_rows(title, rows)
+        if compare:
+            print_comparison(extra["approximations"])
         print_warnings(warnings)
 
 
@@ -75,6 +93,7 @@ def _figures(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, An
     critical_radius = vrjax.critical_radius(cells, pv_gev)
     return {
         "mean_angle": vrjax.mean_angle(cells, pv_gev, radius_m),
+        "spread": vrjax.angle_spread(cells, pv_gev, radius_m),
         "critical_angle": vrjax.critical_angle(cells, pv_gev),
         "critical_radius": critical_radius,
         "radius_ratio": radius_m / critical_radius,

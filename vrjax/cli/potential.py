@@ -1,0 +1,85 @@
+"""`vrjax potential`: a planar potential's figures, picture and values."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from vrjax.cli.options import Beam, Bend, Crystal, Json
+from vrjax.cli.output import Row, print_json, print_rows, print_warnings
+from vrjax.cli.runtime import run_compiled
+from vrjax.files.profile import check_profile_path, write_profile
+
+
+def potential(
+    crystal: Crystal,
+    beam: Beam,
+    bend: Bend,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the potential (.png, .pdf, .svg).")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write one period (.csv).")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """A crystal's planar potential and, given a beam and a bend, the tilted one with its wells.
+
+    Example: vrjax potential Si 111 --momentum 400GeV --radius 10m --plot wells.png
+    """
+    projectile = beam.projectile()
+    given: dict[str, Any] = crystal.settings() | {
+        "particle": projectile.name,
+        "charge": projectile.charge,
+    }
+    title = f"{crystal.label}, {projectile.name}"
+    has_energy = {beam.momentum, beam.energy, beam.kinetic, beam.pv} != {None}
+    tilted = has_energy or bend != Bend()
+    if tilted:
+        pv_gev, radius_m = beam.pv_gev(projectile), bend.geometry().radius_m
+        given |= {"pv_gev": pv_gev, "radius_m": radius_m}
+        title += f", pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
+    for path in plot, output:
+        if path and crystal.potential and path.resolve() == crystal.potential.resolve():
+            raise ValueError(f"Cannot write {path}: it is the file that --potential reads.")
+    if output:
+        check_profile_path(output)
+    if plot:
+        from vrjax.plots.style import check_plot_path
+
+        check_plot_path(plot)
+
+    from vrjax.analysis.profile import profile
+    from vrjax.reflection.beam import centrifugal_force
+
+    force = centrifugal_force(pv_gev, radius_m) if tilted else 0.0
+    if not math.isfinite(force):
+        raise ValueError(f"--radius {radius_m:g} m is too small: pv/R overflows.")
+    found = run_compiled(profile, crystal.build(projectile.charge), force)
+    if math.isnan(found["depth"]):
+        raise ValueError(f"The wells of {crystal.label} are too many or too fine to resolve.")
+
+    if output:
+        write_profile(output, found, given, tilted=tilted)
+    if plot:
+        from vrjax.plots.potential import plot_potential
+        from vrjax.plots.style import save
+
+        save(plot_potential(found, force if tilted else None, title), plot)
+
+    rows = [
+        Row("period_angstrom", "Period", found["period"], "Å"),
+        Row("well_depth_ev", "Well depth", found["depth"], "eV"),
+        Row("critical_force_ev_per_angstrom", "Largest force", found["critical_force"], "eV/Å"),
+    ]
+    if tilted:
+        rows.append(Row("force_ev_per_angstrom", "Centrifugal force", force, "eV/Å"))
+    warnings = []
+    if force >= found["critical_force"]:
+        warnings.append("The bend leaves no potential wells, so there is no volume reflection.")
+    if json:
+        print_json(given | {row.key: row.value for row in rows} | {"warnings": warnings})
+    else:
+        print_rows(title, rows)
+        print_warnings(warnings)
