@@ -1,4 +1,4 @@
-"""One process of a scan on several devices: FOLDER DEVICES [ADDRESS PROCESS]."""
+"""One process of a scan on several devices: FOLDER METHOD DEVICES [ADDRESS PROCESS]."""
 
 import functools
 import sys
@@ -35,11 +35,11 @@ def join_cluster(address, process):
 
 
 if __name__ == "__main__":
-    folder, devices, *cluster = sys.argv[1:]
+    folder, method, devices, *cluster = sys.argv[1:]
     jax.config.update("jax_num_cpu_devices", int(devices))
     if cluster:
         join_cluster(cluster[0], int(cluster[1]))
     assert jax.device_count() == 4
     stem = Path(folder) / str(jax.process_index())
-    np.save(stem, vrjax.scan(**GRID, chunk_points=16).mean_angle.values)
-    vrjax.write_scan(stem.with_suffix(".nc"), **GRID, chunk_points=16)
+    np.save(stem, vrjax.scan(**GRID, method=method, chunk_points=16).mean_angle.values)
+    vrjax.write_scan(stem.with_suffix(".nc"), **GRID, method=method, chunk_points=16)

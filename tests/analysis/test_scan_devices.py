@@ -27,8 +27,8 @@ def run_workers(*argument_lists):
         assert [worker.wait(timeout=300) for worker in workers] == [0] * len(workers)
 
 
-def assert_single_device_result(folder, processes):
-    expected = vrjax.scan(**GRID).mean_angle.values
+def assert_single_device_result(folder, method, processes):
+    expected = vrjax.scan(**GRID, method=method).mean_angle.values
     assert [path.name for path in folder.glob("*.nc")] == ["0.nc"]
     returned = [np.load(folder / f"{process}.npy") for process in range(processes)]
     for found in [*returned, xarray.load_dataset(folder / "0.nc").mean_angle]:
@@ -36,13 +36,13 @@ def assert_single_device_result(folder, processes):
 
 
 def test_four_devices(tmp_path):
-    run_workers([tmp_path, 4])
-    assert_single_device_result(tmp_path, processes=1)
+    run_workers([tmp_path, "table", 4])
+    assert_single_device_result(tmp_path, "table", processes=1)
 
 
 def test_two_processes(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    run_workers([tmp_path, 2, address, 0], [tmp_path, 2, address, 1])
-    assert_single_device_result(tmp_path, processes=2)
+    run_workers([tmp_path, "direct", 2, address, 0], [tmp_path, "direct", 2, address, 1])
+    assert_single_device_result(tmp_path, "direct", processes=2)

@@ -65,9 +65,9 @@ def write_blocks(path: StrPath, grid: Grid, computed: Iterable[Block]) -> None:
 def _write_netcdf(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
     # HDF5 crashes the process if one of its writes fails. So it writes only the header, in space
     # that has just proved writable, and the values go in through Python's own file.
-    with path.open("wb") as file:
-        file.write(bytes(_header_bytes(grid)))
-        file.truncate(_netcdf_size_bytes(grid))
+    with path.open("wb") as trial:
+        trial.write(bytes(_header_bytes(grid)))
+        trial.truncate(_netcdf_size_bytes(grid))
     position = _lay_out_netcdf(path, grid)
 
     with path.open("r+b") as file:
@@ -89,6 +89,7 @@ def _lay_out_netcdf(path: Path, grid: Grid) -> dict[str, int]:
     import h5netcdf
     import h5py
 
+    dimensions: dict[str, tuple[str, ...]]
     dimensions = {name: (along,) for name, (along, _) in grid.coordinates.items()}
     dimensions |= dict.fromkeys(grid.variables, tuple(grid.axes))
     with h5netcdf.File(path, "w") as file:
