@@ -105,8 +105,8 @@ def nlo_cutoff(
 def nlo_static(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
     """χ₀ of a real crystal, with the `nlo` slope of the same crystal at rest, in rad.
 
-    It needs the cusps that the planes are to a positive charge. It is not asymptotic, but beats
-    `nlo_log` at moderate radii. The radius has the limits of `nlo`.
+    It needs the cusps that the planes are to a positive charge. It is not asymptotic, and beats
+    `nlo_log` only at a few times Rc. The radius has the limits of `nlo`.
     """
     if not isinstance(potential, Crystal):
         raise ValueError(

@@ -11,7 +11,7 @@ from vrjax.numerics.polynomials import derivative, value
 from vrjax.potentials.base import Potential
 from vrjax.reflection import singular
 from vrjax.reflection.beam import angle_per_reduced, centrifugal_force
-from vrjax.reflection.cells import Cells, cut_into_cells, steepest_slopes
+from vrjax.reflection.cells import Cells, cut_into_cells
 from vrjax.reflection.knots import resolution
 
 
@@ -47,8 +47,7 @@ def threshold(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> A
 
 @jax.jit
 def _threshold(cells: Cells, pv: Array, radius: Array) -> tuple[Array, Array]:
-    last_force = steepest_slopes(cells.row)
-    vanishes = (last_force[:, None] == singular.singular_forces(cells).vanishes[None]).any(1)
+    last_force, vanishes = singular.vanishing_wells(cells)
     vanishes &= jnp.arange(cells.capacity) < cells.count
     third, at_inflection = _third_derivatives(cells)
     smooth = vanishes & at_inflection

@@ -9,7 +9,6 @@ import typer
 from vrjax.cli.options import Beam, Bend, Crystal, Json
 from vrjax.cli.output import Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_compiled
-from vrjax.files.profile import check_profile_path, write_profile
 
 
 def potential(
@@ -40,11 +39,14 @@ def potential(
         pv_gev, radius_m = beam.pv_gev(projectile), bend.geometry().radius_m
         given |= {"pv_gev": pv_gev, "radius_m": radius_m}
         title += f", pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
+
+    from vrjax.files.series import check_csv_path, write_series
+
     for path in plot, output:
         if path and crystal.potential and path.resolve() == crystal.potential.resolve():
             raise ValueError(f"Cannot write {path}: it is the file that --potential reads.")
     if output:
-        check_profile_path(output)
+        check_csv_path(output)
     if plot:
         from vrjax.plots.style import check_plot_path
 
@@ -61,7 +63,10 @@ def potential(
         raise ValueError(f"The wells of {crystal.label} are too many or too fine to resolve.")
 
     if output:
-        write_profile(output, found, given, tilted=tilted)
+        columns = {"x_angstrom": found["x"], "potential_ev": found["potential"]}
+        if tilted:
+            columns |= {f"{name}_ev": found[name] for name in ("tilted", "running_maximum")}
+        write_series(output, columns, given)
     if plot:
         from vrjax.plots.potential import plot_potential
         from vrjax.plots.style import save

@@ -1,0 +1,1 @@
+"""Table I and the computed figures of M. V. Bondarenco, arXiv:2003.02119."""
