@@ -40,6 +40,10 @@ class Potential(eqx.Module):
     def __call__(self, x: ArrayLike) -> Array:
         """V in eV, the projectile's charge included, elementwise at any real `x` in Å."""
 
+    def _simplified(self) -> "Potential":
+        """The same V in a form that other potentials share, and with it their compiled code."""
+        return self
+
 
 class ChargedPotential(Potential):
     """A potential proportional to its field `charge`."""

@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,7 +13,7 @@ from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import NON_NEGATIVE, as_float, is_traced, nan_unless
 from vrjax.potentials.atoms import BOHR_RADIUS, E_SQUARED, Atom, atom_model
-from vrjax.potentials.base import ChargedPotential, checked_charge, parameter, phase
+from vrjax.potentials.base import ChargedPotential, Potential, checked_charge, parameter, phase
 from vrjax.potentials.fourier import fourier_series
 from vrjax.potentials.lattices import ELEMENTS, Planes, thermal_amplitude
 from vrjax.potentials.names import material_symbol, model_name, plane_name
@@ -82,8 +83,28 @@ class ThermalCrystal(Crystal):
         return nan_unless(damping[-1] >= _DAMPING_TRUSTED, self._strength * cosines)
 
     def __call__(self, x: ArrayLike) -> Array:
-        cosines = self.cosines
-        return fourier_series(phase(x, self.period), cosines, jnp.zeros_like(cosines))
+        return _Series(self.period, self.cosines)(x)
+
+    def _simplified(self) -> Potential:
+        return _as_series(self)
+
+
+class _Series(Potential):
+    """A thermal crystal that has forgotten its material, plane and atomic model."""
+
+    period: Any
+    cosines: Array
+
+    _widest_cell: ClassVar[float] = Crystal._widest_cell
+    _cell_capacity: ClassVar[int] = Crystal._cell_capacity
+
+    def __call__(self, x: ArrayLike) -> Array:
+        return fourier_series(phase(x, self.period), self.cosines, jnp.zeros_like(self.cosines))
+
+
+@jax.jit
+def _as_series(crystal: ThermalCrystal) -> _Series:
+    return _Series(as_float(crystal.period), crystal.cosines)
 
 
 class CrystalAtRest(Crystal):

@@ -100,7 +100,8 @@ def cut_into_cells(potential: Potential | Cells | Tabulated) -> Cells:
             'Build one, for example with vrjax.planar_potential("Si", "110").'
         )
     # As arrays, the Python floats in a user's class do not force a compilation for each value.
-    cells = _cut(jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, potential))
+    arrays = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, potential)
+    cells = _cut(arrays._simplified())
     if not is_traced(cells) and not cells.resolved:
         raise ValueError(
             f"potential ({type(potential).__name__}) cannot be resolved into {cells.capacity} "
