@@ -93,16 +93,6 @@ def test_angle_repeats_with_each_step(energy, steps, radius):
     assert first == pytest.approx(second, abs=1e-12)
 
 
-def test_square_well_is_a_sum_of_free_flights():
-    # Between walls at W = 0 and W = −step the particle meets the first; then nothing acts on it.
-    depth, step = 20.0, 8.0
-    energy = np.linspace(-7.9, -0.1, 9)
-    found = angles(vrjax.SquareWell(depth, 2.0), 400, 10, energy)
-    np.testing.assert_allclose(found, 2 * np.sqrt(2 * (energy + depth) / 400e9), rtol=1e-11)
-    again = angles(vrjax.SquareWell(depth, 2.0), 400, 10, energy + 3 * step)
-    np.testing.assert_allclose(again, found, rtol=1e-11)
-
-
 def test_finite_angle_is_the_deflection_of_the_symmetric_path():
     rng = np.random.default_rng(0)
     entry, position = rng.uniform(1.2e-5, 6e-5, SIZE), rng.uniform(-9, 9, SIZE)

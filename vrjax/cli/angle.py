@@ -36,7 +36,7 @@ def angle(
     radius_m, length_m, bend_rad = bend.geometry()
     potential = crystal.build(projectile.charge)
 
-    found = run_compiled(_figures, potential, pv_gev, radius_m)
+    found = run_compiled(figures, potential, pv_gev, radius_m)
     if math.isnan(found["mean_angle"]):
         raise ValueError(f"The wells of {crystal.label} are too many or too fine to resolve.")
 
@@ -85,7 +85,7 @@ def angle(
         print_warnings(warnings)
 
 
-def _figures(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
+def figures(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
     """All that needs JAX, in one function: each further program would slow every start."""
     from vrjax.reflection.cells import cut_into_cells
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-import vrjax
+from vrjax.cli.angle import figures
 from vrjax.cli.options import Beam, Bend, Crystal, Geometry, read
 from vrjax.cli.output import MICRORADIAN
 from vrjax.cli.runtime import run_compiled
@@ -29,8 +29,8 @@ class Case(NamedTuple):
     given: dict[str, Any]  # What the options said, under the keys of `vrjax angle --json`.
 
     def scales(self) -> dict[str, Any]:
-        """The mean angle and its spread, and the critical angle and radius."""
-        found = run_compiled(_scales, self.potential, self.pv_gev, self.geometry.radius_m)
+        """What `vrjax angle` finds, by the same compiled program."""
+        found = run_compiled(figures, self.potential, self.pv_gev, self.geometry.radius_m)
         if math.isnan(found["mean_angle"]):
             raise ValueError("The potential's wells are too many or too fine to resolve.")
         return found
@@ -86,15 +86,3 @@ def angle_range(given: tuple[Any, Any], default: tuple[float, float]) -> tuple[f
             "Give a --from that is below --to."
         )
     return low, high
-
-
-def _scales(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
-    from vrjax.reflection.cells import cut_into_cells
-
-    cells: Any = cut_into_cells(potential)
-    return {
-        "mean_angle": vrjax.mean_angle(cells, pv_gev, radius_m),
-        "spread": vrjax.angle_spread(cells, pv_gev, radius_m),
-        "critical_angle": vrjax.critical_angle(cells, pv_gev),
-        "critical_radius": vrjax.critical_radius(cells, pv_gev),
-    }

@@ -40,8 +40,9 @@ def trace_branches(cells: Cells, force: Array, nodes: int) -> Branches:
     # In a straight crystal all particles are alike, and any energy stands for them.
     count = jnp.maximum(present.sum(), 1)
     order = jnp.nonzero(present, size=present.size)[0]
-    floor, width = floor[order], width[order] * (jnp.arange(order.size) < count)
-    probability = jnp.where(present.any(), ratio(width, width.sum()), jnp.arange(order.size) == 0)
+    rows = jnp.arange(order.size)
+    floor, width = floor[order], jnp.where(rows < count, width[order], 0)
+    probability = jnp.where(present.any(), ratio(width, width.sum()), jnp.where(rows == 0, 1, 0))
     fraction = nn.sigmoid(_logit(jnp.linspace(-1, 1, nodes, dtype=floor.dtype)))
 
     def fill(row: Array, angles: Array) -> Array:
