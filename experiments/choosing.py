@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import vrjax
+from vrjax.approx import nlo_log_constants
 from vrjax.approx.comparison import approximate_angles
 from vrjax.cli.compare import DESCRIPTIONS
 
@@ -62,6 +63,10 @@ def main() -> None:
             ranges = [describe(RATIOS, found[name], tolerance) for found in errors]
             if set(ranges) != {"–"}:
                 print(f"| `{name}` | {' | '.join(ranges)} |")
+    print("\n| Constants | `limit` | `slope` | `log_slope` |\n|---|---|---|---|")
+    for title, (plane, charge) in zip(titles, CASES, strict=True):
+        crystal = vrjax.planar_potential(material, plane, charge=charge)
+        print("| {} | {:.5f} | {:.5f} | {:.5f} |".format(title, *nlo_log_constants(crystal)))
 
 
 if __name__ == "__main__":

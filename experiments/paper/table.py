@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import vrjax
-from experiments.paper.common import POINTS, silicon
+from experiments.paper.common import silicon
 from vrjax.files.series import write_series
 
 TOLERANCE = 0.002
@@ -78,5 +78,5 @@ def write(folder: Path) -> list[Entry]:
 
 
 def _limit(potential: vrjax.Potential) -> float:
-    pv_gev = np.ones(POINTS)
-    return float(vrjax.mean_angle(potential, pv_gev, pv_gev * np.inf)[0]) / np.sqrt(8e-9)
+    """χ₀ = 2·√(2/pv)·⟨√(max V − V)⟩, here at pv = 1 GeV."""
+    return float(vrjax.mean_angle(potential, 1.0, np.inf)) / np.sqrt(8e-9)

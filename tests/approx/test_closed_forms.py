@@ -91,6 +91,17 @@ def test_the_simplified_double_parabolic_form_is_the_parabolic_one_of_its_well()
     np.testing.assert_allclose(simplified, exact, rtol=2e-3)
 
 
+def test_the_papers_rounded_limits_and_series():
+    straight = np.full(POINTS, np.inf)
+    for charge, printed in (1, 1.4), (-1, 1.2):
+        found = closed_form(silicon_111(charge), PV, straight) / THETA_C
+        np.testing.assert_allclose(found, printed, atol=0.01)
+    radius = radii(0.01)
+    half_drop = 2 * R_C / radius
+    rest = closed_form(SquareWell(DEPTH, PERIOD), PV, radius) / THETA_C - (2 - half_drop)
+    assert (abs(rest + half_drop**2 / 3) <= half_drop**3 + 1e-15).all()
+
+
 def test_autodiff_of_the_kernel_gives_the_models_k():
     models = Parabolic(DEPTH, PERIOD), SquareWell(DEPTH, PERIOD), silicon_111()
     found = [vrjax.k_factor(model, PV, np.inf) for model in models]

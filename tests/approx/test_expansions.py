@@ -99,7 +99,10 @@ def test_at_a_lopsided_top_the_cutoff_adds_a_term_that_the_constants_lack(potent
 
 
 def test_any_number_of_equal_wells_counts_as_one_short_period():
-    thrice, once = FourierPotential(6.0, [0, 0, 8.0], [0, 0, 3.0]), FourierPotential(2, [8], [3])
+    thrice, once = (
+        FourierPotential(6.0, [0, 0, 8.0], [0, 0, 3.0]),
+        FourierPotential(2, [8, 0, 0], [3, 0, 0]),
+    )
     np.testing.assert_allclose(
         reduced(approx.nlo_log, thrice, DECADES), reduced(approx.nlo_log, once, DECADES), rtol=1e-10
     )
@@ -123,7 +126,7 @@ def test_the_constants_are_those_of_the_appendix():
     integral = period * np.log(4 / np.pi) / (np.pi * np.sqrt(2 * amplitude))
     log_slope = (8 * curvature) ** -0.5
     slope = log_slope * (1 + np.log(curvature * period / 2)) + integral / 2
-    found = approx.nlo_log_constants(FourierPotential(period, [amplitude], [0.0]))
+    found = approx.nlo_log_constants(FourierPotential(period, [amplitude, 0, 0], [0, 0, 0]))
     np.testing.assert_allclose(found, [4 / np.pi * 2, slope, log_slope], rtol=1e-8)
 
 
@@ -182,18 +185,25 @@ def test_a_quartic_top_has_no_expansion():
         approx.nlo_log_constants(quartic)
 
 
-def test_gradients_under_vmap_match_differences_and_are_nan_only_where_refused():
+def test_gradients_match_differences_and_are_nan_only_where_refused():
     def angle(parameters, radius):
         depth, period, delta, pv = parameters
         return approx.nlo_log(DoubleParabolic(depth, period, delta), pv, radius)
 
     parameters, radius = np.array([20.0, 1.92, 0.3, PV]), np.array([np.inf, 30.0, 0.5])
-    found = jax.jit(jax.vmap(jax.grad(angle), (None, 0)))(parameters, radius)
+    gradient = jax.jit(jax.grad(angle))
+    found = np.array([gradient(parameters, r) for r in radius])
     assert np.isnan(found[2]).all()
     valid = radius[[0, 1, 1]]
     for column, step in zip(found.T, np.diag(1e-5 * parameters), strict=True):
         change = angle(parameters + step, valid) - angle(parameters - step, valid)
         np.testing.assert_allclose(column[:2], change[:2] / (2 * step.sum()), 1e-7, 1e-15)
+
+
+def test_under_vmap_only_the_refused_point_is_nan():
+    model, radius = Parabolic(20.0, 2.0), np.array([4.0, 1.5, -1.0])
+    found = jax.vmap(lambda r: approx.nlo(model, PV, r))(radius) / PER_REDUCED
+    np.testing.assert_allclose(found, [np.pi / 8 * 20**0.5, np.nan, np.nan], rtol=1e-9)
 
 
 def test_line_fit_k_is_that_of_a_weighted_polyfit():

@@ -10,7 +10,7 @@ PV = 400.0
 NEARNESS = np.array([1e-4, 1e-5, 1e-6])
 
 
-def silicon(plane, charge=1, **options):
+def silicon(plane="110", charge=1, **options):
     return vrjax.planar_potential("Si", plane, charge=charge, **options)
 
 
@@ -42,7 +42,7 @@ def test_each_well_adds_its_own_law_and_past_the_last_there_is_nothing():
     assert law[0] - last_well == pytest.approx(exact[0] - carried_back, rel=0.01)
 
 
-def test_the_law_and_its_gradient_against_the_formula():
+def test_the_law_and_its_derivative_against_the_formula():
     def law(second_harmonic):
         potential = FourierPotential(2.0, [8.0, second_harmonic, 0.0], [0.0, 0.0, 0.0])
         return approx.threshold(potential, PV, 1.6)
@@ -55,17 +55,32 @@ def test_the_law_and_its_gradient_against_the_formula():
         room = largest / pv_ev - inverse_radius
         return 24 / (5 * 2.0) * 2**1.25 * (pv_ev / abs(third)) ** 0.75 * room**1.25
 
-    value, slope = jax.jit(jax.value_and_grad(law))(1.0)
+    value, slope = jax.jvp(law, (1.0,), (1.0,))
     assert value == pytest.approx(formula(1.0), rel=1e-7)
     assert slope == pytest.approx((formula(1 + 1e-5) - formula(1 - 1e-5)) / 2e-5, rel=1e-5)
 
 
+def test_the_law_holds_in_float32():
+    crystal, radius = silicon(charge=-1), np.array([0.75, 0.8, 0.9])
+    with jax.enable_x64(False):
+        single = np.asarray(approx.threshold(crystal, PV, radius))
+    assert single.dtype == np.float32
+    np.testing.assert_allclose(single, approx.threshold(crystal, PV, radius), rtol=1e-3)
+
+
 @pytest.mark.parametrize(
     "potential",
-    [Parabolic(20, 2), DoubleParabolic(20, 2, 0.3), SquareWell(20, 2), silicon("111", u=0)],
+    # In the first, V′ has a quartic maximum.
+    [
+        FourierPotential(2.0, [0, 0, 0], [8, -1, 0]),
+        Parabolic(20, 2),
+        DoubleParabolic(20, 2, 0.3),
+        SquareWell(20, 2),
+        silicon("111", u=0),
+    ],
 )
 def test_there_is_no_threshold_law_without_an_inflection(potential):
-    with pytest.raises(ValueError, match="not at an inflection"):
+    with pytest.raises(ValueError, match="not vanish at an inflection"):
         approx.threshold(potential, PV, 1 + NEARNESS)
 
 

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from vrjax.approx import expansions
 from vrjax.approx.closed_forms import closed_form
-from vrjax.approx.near_threshold import threshold
+from vrjax.approx.near_threshold import threshold_law
 from vrjax.approx.ranges import float_beam
 from vrjax.potentials.base import Potential
 from vrjax.potentials.crystals import Crystal, ThermalCrystal
@@ -31,8 +31,9 @@ def approximate_angles(
     pv, radius = float_beam(pv_gev, radius_m)
     angles = {
         function.__name__: function(cells, pv, radius)
-        for function in (expansions.leading_order, expansions.nlo, expansions.nlo_log, threshold)
+        for function in (expansions.leading_order, expansions.nlo, expansions.nlo_log)
     }
+    angles["threshold"] = threshold_law(potential, cells, pv, radius)
     limit, slope, log_slope = expansions.nlo_log_constants(cells)
     force = centrifugal_force(pv, radius)
     pasted = limit - force * (slope - log_slope * jnp.log(jnp.where(force == 0, 1, force)))

@@ -8,6 +8,7 @@ from vrjax.approx.ranges import float_beam, require
 from vrjax.numerics.arguments import POSITIVE, as_float, checked
 from vrjax.potentials.base import Potential
 from vrjax.reflection.beam import aligned, angle_per_reduced, centrifugal_force
+from vrjax.reflection.cells import cut_into_cells
 from vrjax.reflection.mean import mean_angle
 
 
@@ -42,7 +43,7 @@ def line_fit_k(
     limit = mean(reduced) - slope * mean(force)
     spread = mean(offset**2) > (100 * jnp.finfo(force.dtype).eps * mean(force)) ** 2
     return require(
-        (4 * limit * abs(slope) / as_float(potential.period))[..., 0],
+        (4 * limit * abs(slope) / cut_into_cells(potential).period)[..., 0],
         spread[..., 0],
         lambda: "radius_m must give two or more different pv/R along its last axis, to fit a line.",
     )
