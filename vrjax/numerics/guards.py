@@ -18,7 +18,7 @@ def sqrt(x: Array) -> Array:
     return jnp.sqrt(jnp.maximum(x, negligible(x) ** 2))
 
 
-def ratio(numerator: ArrayLike, denominator: Array) -> Array:
+def ratio(numerator: Array | float, denominator: Array) -> Array:
     """The quotient for a positive `denominator`, else 0."""
     return numerator / jnp.where(denominator > negligible(denominator), denominator, jnp.inf)
 

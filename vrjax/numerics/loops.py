@@ -12,29 +12,36 @@ Carry = TypeVar("Carry")
 
 
 def bounded_loop(
-    body: Callable[[Array, Carry], Carry], carry: Carry, count: Array, bound: int
+    body: Callable[[Any, Carry], Carry],
+    carry: Carry,
+    count: Array,
+    bound: int,
+    fetch: Callable[[Array], Any] = lambda step: step,
 ) -> Carry:
-    """Apply `body(step, carry)` for step = 0 … `count` − 1, where `count` ≤ `bound` is traced.
+    """Apply `body(fetch(step), carry)` for step = 0 … `count` − 1. `count` ≤ `bound` is traced.
 
     Reverse mode cannot go through `lax.while_loop`, so this is a scan that skips its spare steps,
     about √bound at a time. Under `vmap` every member runs as long as the longest, so `body` must
-    leave the result alone from `count` on.
+    leave the result alone from `count` on. `fetch` runs ahead of the loop, which spares a gradient
+    from updating a whole table at every step.
     """
     count = _largest_in_batch(count)
     stride = math.isqrt(bound - 1) + 1
+    steps = jnp.arange(stride * math.ceil(bound / stride)).reshape(-1, stride)
 
-    def run(work: Callable[[Array, Carry], Carry], steps: Array, carry: Carry) -> Carry:
+    def skipping(work: Callable[[Any, Carry], Carry]) -> Callable[[Carry, Any], Any]:
+        def run_or_skip(carry: Carry, item: tuple[Array, Any]) -> tuple[Carry, None]:
+            wanted, operand = item
+            return lax.cond(wanted, work, lambda _, carry: carry, operand, carry), None
+
+        return run_or_skip
+
+    def run_stride(items: tuple[Array, Any], carry: Carry) -> Carry:
         # Recomputing a step is cheaper than storing its intermediates, zeros for skipped ones.
-        @jax.checkpoint
-        def run_or_skip(carry: Carry, step: Array) -> tuple[Carry, None]:
-            return lax.cond(step < count, work, lambda _, carry: carry, step, carry), None
+        return lax.scan(jax.checkpoint(skipping(body), prevent_cse=False), carry, items)[0]
 
-        return lax.scan(run_or_skip, carry, steps)[0]
-
-    def run_stride(first: Array, carry: Carry) -> Carry:
-        return run(body, first + jnp.arange(stride), carry)
-
-    return run(run_stride, jnp.arange(0, bound, stride), carry)
+    items = steps < count, jax.vmap(jax.vmap(fetch))(steps)
+    return lax.scan(skipping(run_stride), carry, (items[0][:, 0], items))[0]
 
 
 @jax.custom_batching.custom_vmap

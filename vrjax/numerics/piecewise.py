@@ -19,11 +19,11 @@ _CHILDREN = 4
 
 
 class Pieces(NamedTuple):
-    """The first `count` entries are pieces: their left ends and widths in steps of 1/GRID."""
+    """The first `used` entries are pieces: their left ends and widths in steps of 1/GRID."""
 
     left: Array
     width: Array
-    count: Array
+    used: Array
 
 
 class Index(NamedTuple):
@@ -64,28 +64,28 @@ def refine(
     def work(state: tuple[Array, Pieces, Array]) -> tuple[Array, Pieces, Array]:
         head, queue, fitted = state
         slot = head + jnp.arange(BATCH, dtype=head.dtype)
-        left, width, waiting = queue.left[slot], queue.width[slot], slot < queue.count
+        left, width, waiting = queue.left[slot], queue.width[slot], slot < queue.used
         series = chebyshev.interpolate(function(sample_points(left, width, zero.dtype)))
-        split = waiting & (width > 1) & ~accept(series, left / GRID, width / GRID)
+        split = waiting & (width > 1) & ~accept(series, left, width)
 
         # The children join the queue, and their parent is marked by moving it off the grid.
         brood = jnp.where(split, jnp.minimum(width, _CHILDREN), 0)
         child = jnp.arange(_CHILDREN, dtype=head.dtype)[None]
-        first = queue.count + jnp.cumsum(brood, dtype=head.dtype) - brood
+        first = queue.used + jnp.cumsum(brood, dtype=head.dtype) - brood
         place = jnp.where(child < brood[:, None], first[:, None] + child, room)
         share = jnp.broadcast_to(jnp.maximum(width // _CHILDREN, 1)[:, None], place.shape)
         lefts = queue.left.at[slot].set(jnp.where(split, GRID, left))
         grown = Pieces(
             left=lefts.at[place].set(left[:, None] + child * share, mode="drop"),
             width=queue.width.at[place].set(share, mode="drop"),
-            count=queue.count + brood.sum(dtype=head.dtype),
+            used=queue.used + brood.sum(dtype=head.dtype),
         )
         fitted = lax.dynamic_update_slice_in_dim(fitted, series, head, 0)
-        return jnp.minimum(head + BATCH, queue.count), grown, fitted
+        return jnp.minimum(head + BATCH, queue.used), grown, fitted
 
     def unfinished(state: tuple[Array, Pieces, Array]) -> Array:
         head, queue, _ = state
-        return (head < queue.count) & (queue.count <= capacity)
+        return (head < queue.used) & (queue.used <= capacity)
 
     left, width = seeds()
     spare = (0, room - left.size)
@@ -97,9 +97,8 @@ def refine(
     blank = jnp.broadcast_to(zero, (room, DEGREE + 1))
     _, queue, fitted = lax.while_loop(unfinished, work, (none, queue, blank))
     order = jnp.argsort(queue.left[:capacity])
-    left = queue.left[order]
-    pieces = Pieces(left, queue.width[order], jnp.sum(left < GRID, dtype=none.dtype))
-    return pieces, fitted[order], queue.count <= capacity
+    pieces = Pieces(queue.left[order], queue.width[order], jnp.sum(queue.left < GRID))
+    return pieces, fitted[order], queue.used <= capacity
 
 
 def build_index(pieces: Pieces, nodes: int, dtype: np.dtype) -> tuple[Index, Array]:

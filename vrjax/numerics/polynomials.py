@@ -1,10 +1,14 @@
 """Polynomials by Horner's rule. The first axis holds the coefficients of 1, t, t², …."""
 
 import math
+from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 
@@ -27,6 +31,7 @@ def horner(coefficients: Array, *points: ArrayLike) -> tuple[Array, ...]:
     return lax.scan(absorb, tuple(zeros), coefficients, reverse=True, unroll=True)[0]
 
 
+@jax.custom_jvp
 def value(coefficients: Array, t: ArrayLike) -> Array:
     """p(t), from four Horner chains in t⁴ that the processor can run side by side."""
     square = t * t
@@ -34,14 +39,28 @@ def value(coefficients: Array, t: ArrayLike) -> Array:
     return (a + b * t) + (c + d * t) * square
 
 
-def value_by_blocks(coefficients: Array, t: Array) -> Array:
-    """p(t) for a vector of coefficients, as a bilinear form in low and high powers of t.
+@partial(value.defjvp, symbolic_zeros=True)
+def _value_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (coefficients, t), (d_coefficients, d_t) = primals, tangents
+    result = value(coefficients, t)
+    d_result = jnp.zeros_like(result)
+    if not isinstance(d_t, SymbolicZero):
+        d_result += horner(coefficients, t, t)[1] * d_t
+    if not isinstance(d_coefficients, SymbolicZero):
+        d_result += response(d_coefficients, jnp.asarray(t, result.dtype))
+    return result, d_result
 
-    Transposed for reverse mode, this is one matrix product; Horner's rule would become a separate
-    sum over all of `t` for each coefficient.
+
+def response(d_coefficients: Array, t: Array) -> Array:
+    """The change in p(t) for a change in its coefficients, in a form that suits reverse mode.
+
+    As a bilinear form in low and high powers of t, its transpose is one matrix product. That of
+    Horner's rule is a separate sum over all of `t` for each coefficient.
     """
-    side = math.isqrt(coefficients.size - 1) + 1
-    square = jnp.pad(coefficients, (0, side**2 - coefficients.size)).reshape(side, side)
+    if d_coefficients.ndim > 1:
+        return horner(d_coefficients, t)[0]
+    side = math.isqrt(d_coefficients.size - 1) + 1
+    square = jnp.pad(d_coefficients, (0, side**2 - d_coefficients.size)).reshape(side, side)
     low = jnp.stack([t**power for power in range(side)])
     high = jnp.stack([t ** (side * power) for power in range(side)])
     return jnp.sum(high * jnp.tensordot(square, low, 1, precision=lax.Precision.HIGHEST), axis=0)

@@ -38,18 +38,16 @@ def square_root_rule(
     nodes, weights = (y.astype(a.dtype).reshape(order, *[1] * a.ndim) for y in (x, w))
     a, b, reach = a[None], b[None], reach[None]
     rise = reach * nodes
-    inverse = 1 / (1 + rise)
-    log_weights = reach * weights * inverse
+    log_weights = reach * weights / (1 + rise)
     if singular:
         # With the roots closer than the first node, there is a stretch on which only ln e varies.
         missed = jnp.log1p(reach) - total(log_weights)[None]
         log_weights = log_weights + jnp.where(nodes == nodes[:1], missed, 0)
     for _ in range(2):
-        rise, inverse = rise * (2 + rise), inverse**2
-    share = rise * inverse / 2
-    s = share * (2 * a + (a + b) * rise)
-    root = a + share * (2 * b + (a + b) * rise)
-    return s, 4 * log_weights * root
+        rise = rise * (2 + rise)
+    # XLA stores a quotient that has several uses, where it would recompute a product for each.
+    s = rise * (a + (a + b) / 2 * rise) / (1 + rise)
+    return s, 4 * log_weights * (a + (a + b) * rise - s)
 
 
 def total(terms: Array) -> Array:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrjax.numerics.guards import negligible, ratio, sqrt
-from vrjax.numerics.polynomials import derivative, horner, value
+from vrjax.numerics.polynomials import derivative, horner, response, value
 
 _MOST_STEPS = 64  # Enough for bisection alone to reach the last bit.
 
@@ -36,7 +36,7 @@ def falling_root(
     Give an empty bracket where no root is wanted: that point then costs no steps.
     """
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple[Array, ...]) -> Any:
         count, t, low, high = state
         height, slope, curvature = horner(coefficients, t, t, t)
         shift = parabola_root(height - (intercept + tilt * t), slope - tilt, curvature)
@@ -62,4 +62,4 @@ def _falling_root_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -
     d_coefficients, d_intercept, d_tilt, *_ = tangents
     t = falling_root(*primals)
     descent = tilt - value(derivative(coefficients), t)
-    return t, (value(d_coefficients, t) - d_intercept - d_tilt * t) * ratio(1, descent)
+    return t, (response(d_coefficients, t) - d_intercept - d_tilt * t) * ratio(1, descent)

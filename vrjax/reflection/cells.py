@@ -40,7 +40,7 @@ class Cells(NamedTuple):
     """
 
     row: Cell
-    count: Array
+    count: Array  # type: ignore[assignment]
     period: Array
     datum: Array  # V at one point. An offset left in the polynomials would cost them digits.
     tolerance: Array  # Heights closer than this, in eV, are equal.
@@ -123,7 +123,7 @@ def _cut(potential: Potential) -> Cells:
     frozen, frozen_edges = _without_derivatives((potential, edges))
     datum, noise, rounding, periodic = _survey(frozen, frozen_edges)
     knots = find_knots(frozen, frozen_edges, cusped, noise)
-    count = jnp.maximum(knots.count, 1)
+    count = jnp.maximum(knots.used, 1)
     index = jnp.arange(potential._cell_capacity) % count
 
     # The knots keep their fractions of each stretch, so they move with the cusps and the period.
@@ -147,7 +147,7 @@ def _cut(potential: Potential) -> Cells:
     summit = jnp.argmax(peaks)
     highest = peaks[summit]
     jumps_up = jnp.any(rim > arriving + 20 * tolerance)
-    resolved = (knots.count > 0) & periodic
+    resolved = (knots.used > 0) & periodic
 
     order = summit + jnp.arange(index.size)
     row = jax.tree.map(lambda field: field[order % count], row)

@@ -11,12 +11,12 @@ from jax.custom_derivatives import SymbolicZero
 from vrjax.numerics.arguments import nan_unless
 from vrjax.numerics.guards import negligible, ratio, sqrt
 from vrjax.numerics.loops import bounded_loop, map_in_chunks
-from vrjax.numerics.polynomials import horner, value, value_by_blocks
+from vrjax.numerics.polynomials import horner, response, value
 from vrjax.numerics.quadrature import square_root_rule, total
-from vrjax.reflection.cells import Cells
+from vrjax.reflection.cells import Cell, Cells
 from vrjax.reflection.wells import Barrier, Panel, cross_cell, no_barrier
 
-CHUNK = 1024
+CHUNK = 512
 
 
 @jax.jit
@@ -44,27 +44,29 @@ def _sweep(cells: Cells, force: Array) -> Array:
     holds it finds the barrier which the period before it starts from.
     """
 
-    def visit(step: Array, carry: tuple[Barrier, Array]) -> tuple[Barrier, Array]:
-        barrier, area = carry
-        cell = cells.cell(-step)
+    def visit(item: tuple[Cell, Array], carry: tuple[Barrier, Array]) -> tuple[Barrier, Array]:
+        (cell, counts), (barrier, area) = item, carry
         barrier, panels = cross_cell(cell, barrier, force, cells.tolerance)
 
-        counts = (step > 0) & (step <= cells.count)
-
-        @jax.checkpoint
         def add_area(area: Array, panel: Panel) -> tuple[Array, None]:
-            more = lax.cond(
-                counts & jnp.any(panel.span != 0),
-                lambda: _area(cell.coefficients, cell.half_width, force * cell.half_width, panel),
-                lambda: jnp.zeros_like(area),
-            )
+            operands = cell.coefficients, cell.half_width, force * cell.half_width, panel
+            wet = counts & jnp.any(panel.span != 0)
+            # With the checkpoint inside the branch, no array of nodes has to leave it.
+            more = lax.cond(wet, jax.checkpoint(_area, prevent_cse=False), no_area, *operands)
             return area + more, None
 
         both = jax.tree.map(lambda *fields: jnp.stack(fields), *panels)
         return barrier, lax.scan(add_area, area, both)[0]
 
+    def no_area(*_: Any) -> Array:
+        return jnp.zeros_like(start.distance)
+
+    def fetch(step: Array) -> tuple[Cell, Array]:
+        return cells.cell(-step), (step > 0) & (step <= cells.count)
+
     start = no_barrier(cells, force)
-    return bounded_loop(visit, (start, start.distance), cells.count + 1, cells.capacity + 1)[1]
+    carry = start, no_area()
+    return bounded_loop(visit, carry, cells.count + 1, cells.capacity + 1, fetch)[1]
 
 
 def _nodes(polynomial: Array, panel: Panel, singular: bool) -> tuple[Array, Array, Array]:
@@ -77,7 +79,7 @@ def _nodes(polynomial: Array, panel: Panel, singular: bool) -> tuple[Array, Arra
     constant, linear = gap * scale, slope * scale
     # At a barrier top there is no root to resolve, but the bend may be small: grade a little.
     constant = jnp.where(constant + linear > negligible(gap), constant, 0.01)
-    order = 16 if gap.dtype == jnp.float64 else 8
+    order = (14 if singular else 16) if gap.dtype == jnp.float64 else 8
     s, weight = square_root_rule(constant, linear, order, singular=singular)
     return s, anchor[None] + span[None] * s, weight
 
@@ -98,17 +100,17 @@ def _area_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     s, t, weight = _nodes(polynomial, panel, singular=True)
     anchor, span, gap, slope = (x[None] for x in panel[:4])
     # 1/√depth would magnify the cancellation in level − W, so expand about the anchor.
-    depth = gap + s * (slope - s * span**2 * horner(polynomial, anchor, anchor, t)[2])
-    response = ratio(weight * abs(span), 2 * sqrt(depth))
+    root = sqrt(gap + s * (slope - s * span**2 * horner(polynomial, anchor, anchor, t)[2]))
+    gain = ratio(weight, root)
 
     d_area = jnp.zeros_like(panel.span)
     if not isinstance(d_panel.level, SymbolicZero):
-        d_area += d_panel.level * total(response)
+        d_area += d_panel.level * total(gain)
     if not isinstance(d_tilt, SymbolicZero):
-        d_area += d_tilt * total(response * t)
+        d_area += d_tilt * total(gain * t)
     if not isinstance(d_polynomial, SymbolicZero):
-        d_area -= jnp.sum(response * value_by_blocks(d_polynomial, t), axis=0)
-    d_area = half_width * d_area
+        d_area -= jnp.sum(gain * response(d_polynomial, t), axis=0)
+    d_area = half_width / 2 * d_area
     if not isinstance(d_half_width, SymbolicZero):
-        d_area += d_half_width * 2 * total(response * depth)
-    return _area(*primals), d_area
+        d_area += d_half_width * total(weight * root)
+    return _area(*primals), abs(panel.span) * d_area

@@ -53,7 +53,7 @@ def _force_for(cells: Cells, wanted: Array) -> Array:
     """The F at which G(F) = `wanted`, by Newton's method inside a shrinking bracket."""
     eps = jnp.finfo(wanted.dtype).eps
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple[Array, ...]) -> Any:
         count, force, low, high = state
         reduced, slope = with_slope(cells, force)
         excess = reduced - wanted

@@ -7,12 +7,13 @@ import numpy as np
 from jax import Array, lax
 
 from vrjax.numerics import chebyshev
+from vrjax.numerics.guards import snap
 from vrjax.numerics.polynomials import derivative
 from vrjax.numerics.roots import falling_root
 from vrjax.potentials.base import Potential
 
 # The widths tried at each step, as fractions of the widest.
-_TRIALS = 0.8 ** np.arange(12)
+_TRIALS = 0.8 ** np.arange(12.0)
 _CURVATURE_GRID = chebyshev.points(256)
 
 
@@ -29,12 +30,23 @@ def resolution(dtype: Any) -> Resolution:
 
 
 class Knots(NamedTuple):
-    """The first `count` entries are pieces, left to right. There are none if the cut failed."""
+    """The first `used` entries are pieces, left to right. There are none if the cut failed."""
 
-    count: Array
+    used: Array
     stretch: Array  # Which pair of consecutive edges the piece lies between,
     ends: Array  # and where it starts and stops, as fractions of that stretch.
     origin: Array  # How far to move the edges of a potential with no cusp, in periods.
+
+
+class March(NamedTuple):
+    """The state of `find_knots`: the next piece begins at the fraction `start` of `stretch`."""
+
+    knots: Knots
+    stretch: Array
+    start: Array
+    reach: Array  # The widest piece worth trying next, in Å.
+    seeking_origin: Array
+    steps: Array
 
 
 def sample(potential: Potential, edges: Array, ends: Array, cusped: bool) -> Array:
@@ -64,16 +76,8 @@ def find_knots(potential: Potential, edges: Array, cusped: bool, noise: Array) -
     widest = potential._widest_cell * period
     eps = jnp.finfo(edges.dtype).eps
 
-    class March(NamedTuple):
-        knots: Knots
-        stretch: Array
-        start: Array
-        reach: Array  # The widest piece worth trying next, in Å.
-        seeking_origin: Array
-        steps: Array
-
     def unfinished(march: March) -> Array:
-        room = (march.knots.count < capacity) & (march.steps < 4 * capacity)
+        room = (march.knots.used < capacity) & (march.steps < 4 * capacity)
         return (march.stretch < edges.size - 1) & room
 
     def advance(march: March) -> March:
@@ -82,13 +86,9 @@ def find_knots(potential: Potential, edges: Array, cusped: bool, noise: Array) -
         length = pair[1] - pair[0]
         empty = length < 32 * eps * period  # A cusp that is listed twice.
 
-        # Equal shares of what is left, so that the last piece is no sliver.
-        span = (1 - start) / jnp.ceil((1 - start) * length / march.reach - 1e-3).clip(1)
-        stops = jnp.where(
-            span * _TRIALS.astype(span.dtype) >= 1 - start,
-            1,
-            start + span * _TRIALS.astype(span.dtype),
-        )
+        # An equal share of what is left, so that the last piece is no sliver.
+        share = 1 / jnp.ceil((1 - start) * length / march.reach - 1e-3).clip(1)
+        stops = between(jnp.append(start, 1), share * _TRIALS.astype(share.dtype))
         ends = jnp.stack([jnp.full_like(stops, start), stops], axis=-1)
         samples = sample(potential, pair[None], ends, cusped)
         series = chebyshev.interpolate(samples - samples[:, :1])
@@ -104,33 +104,29 @@ def find_knots(potential: Potential, edges: Array, cusped: bool, noise: Array) -
         restart = found & march.seeking_origin & (inflection < 1)
         onward = empty | (found & (stop >= 1) & ~restart)
         knots = Knots(
-            count=jnp.where(restart, 0, knots.count + found),
-            stretch=knots.stretch.at[knots.count].set(stretch),
-            ends=knots.ends.at[knots.count].set(jnp.stack([start, stop])),
+            used=jnp.where(restart, 0, jnp.where(found, knots.used + 1, knots.used)),
+            stretch=knots.stretch.at[knots.used].set(stretch),
+            ends=knots.ends.at[knots.used].set(jnp.stack([start, stop])),
             origin=jnp.where(restart, stop - jnp.round(stop + 0.5), knots.origin),
         )
-        tried = (stops[choice] - start) * length
+        reach = (stops[choice] - start) * length * jnp.where(found, 4, 1)
         return March(
             knots,
-            stretch=stretch + onward,
+            stretch=jnp.where(onward, stretch + 1, stretch),
             start=jnp.where(restart | onward, 0, jnp.where(found, stop, start)),
-            reach=jnp.where(
-                onward, widest, jnp.minimum(jnp.where(found, 4 * tried, tried), widest)
-            ),
+            reach=jnp.where(onward, widest, jnp.minimum(reach, widest)),
             seeking_origin=march.seeking_origin & ~restart,
             steps=march.steps + 1,
         )
 
     # Derived from the potential, so that under shard_map the carry varies over the same axes.
     zero = jnp.zeros_like(noise)
-    none = zero.astype(jnp.int32)
-    knots = Knots(
-        none, none + jnp.zeros(capacity, jnp.int32), zero + jnp.zeros((capacity, 2)), zero
-    )
+    none = zero.astype(int)
+    knots = Knots(none, none + jnp.zeros(capacity, int), zero + jnp.zeros((capacity, 2)), zero)
     march = March(knots, none, zero, widest + zero, (none == 0) & (not cusped), none)
     march = lax.while_loop(unfinished, advance, march)
     finished = march.stretch == edges.size - 1
-    return march.knots._replace(count=jnp.where(finished, march.knots.count, 0))
+    return march.knots._replace(used=jnp.where(finished, march.knots.used, 0))
 
 
 def _first_inflection(series: Array, noise: Array) -> Array:
@@ -140,7 +136,7 @@ def _first_inflection(series: Array, noise: Array) -> Array:
     curvature = chebyshev.evaluate(series, _CURVATURE_GRID, derivative=2)
     # Differentiating twice magnifies the noise, most of all at the ends.
     gain = degree**2 / np.maximum(1 - _CURVATURE_GRID**2, 3 / degree**2)
-    sign = jnp.sign(curvature) * (abs(curvature) > noise * gain.astype(series.dtype))
+    sign = jnp.sign(snap(curvature, noise * gain.astype(series.dtype)))
     first_sign = sign[jnp.argmax(sign != 0)]
     turned = sign * first_sign < 0
     after = jnp.argmax(turned)

@@ -18,8 +18,8 @@ from vrjax.reflection.knots import resolution
 # Bounds on the last Chebyshev terms of a piece: against G(0), and against its own linear term.
 _VALUE_TAIL = 6e-11
 _SLOPE_TAIL = 2e-7
-# The slope is not refined on pieces narrower than this fraction of their force.
-_SLOPE_REACH = 2e-4
+# The slope is not refined on pieces narrower than one part in this many of their force.
+_SLOPE_PARTS = 5000
 
 
 class Table(Tabulated):
@@ -89,7 +89,7 @@ def _fit_pieces(cells: Cells) -> tuple[piecewise.Pieces, Array, Array]:
 
     def accept(series: Array, left: Array, width: Array) -> Array:
         tail = abs(series[:, -1]) + abs(series[:, -2]) / 4
-        slope_holds = (tail <= _SLOPE_TAIL * abs(series[:, 1])) | (width < _SLOPE_REACH * left)
+        slope_holds = (tail <= _SLOPE_TAIL * abs(series[:, 1])) | (width < left // _SLOPE_PARTS)
         return ~(tail > noise) | ((tail <= _VALUE_TAIL * scale) & slope_holds)
 
     capacity = max(1024, 32 * cells.capacity)
@@ -114,5 +114,5 @@ def _series_on(pieces: piecewise.Pieces, cells: Cells) -> Array:
         return samples.at[step].set(_at_fraction(cells, points[step]), mode="drop")
 
     blank = jnp.zeros_like(points + cells.period)
-    samples = bounded_loop(fill, blank, -(-pieces.count // batch), len(points))
+    samples = bounded_loop(fill, blank, -(-pieces.used // batch), len(points))
     return chebyshev.interpolate(samples.reshape(-1, points.shape[-1]))
