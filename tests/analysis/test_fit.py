@@ -98,6 +98,22 @@ def test_charges_scale_the_potential_in_a_table_of_any_length():
     np.testing.assert_allclose(result.predicted_rad, angle_rad, rtol=1e-8)
 
 
+def test_a_potential_of_the_users_with_fields_that_are_not_floats():
+    class Well(vrjax.Potential):
+        depth: float
+        period: float = 1.92
+        power: int = 2
+        name: str = "mine"
+
+        def cusps(self):
+            return [0.0]
+
+        def __call__(self, x):
+            return self.depth * (2 * (x / self.period % 1) - 1) ** self.power
+
+    assert vrjax.fit(Well, {"depth": 15}, EXACT).parameters == pytest.approx({"depth": 21})
+
+
 def test_bands_follow_from_the_error_of_the_depth():
     result = vrjax.fit(parabolic, {"depth": 15}, EXACT)
     error, shape = result.errors["depth"], (2 * X / 1.92 - 1) ** 2

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-import vrjax
+from experiments.benchmark.baseline import ScipySeries
 
 
 @pytest.fixture(autouse=True)
@@ -74,8 +74,8 @@ def test_a_tabulated_potential_is_scaled(run_json):
     x = np.linspace(0, 1.92, 33)
     np.savetxt("well.txt", np.c_[x, 5 * np.cos(2 * np.pi * x / 1.92)], "%.6f")
     found = run_json("fit data.csv --only STF45 --potential well.txt")
-    fitted = vrjax.FourierPotential(1.92, [5 * found["parameters"]["scale"]])
-    assert 1e6 * vrjax.mean_angle(fitted, 399.9989, 13.82) == pytest.approx(14.03, rel=1e-5)
+    reduced = ScipySeries(1.92, [5 * found["parameters"]["scale"]]).reduced_angle(39.99989 / 13.82)
+    assert np.sqrt(8 / 399.9989e9) * reduced == pytest.approx(14.03e-6, rel=1e-5)
 
 
 def test_text_from_the_file_stays_text(run, folder):

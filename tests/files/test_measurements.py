@@ -173,7 +173,7 @@ def test_a_fault_is_named(read, fault):
 
 
 def test_a_missing_file_is_named(tmp_path):
-    with pytest.raises(ValueError, match="Cannot read .*absent"):
+    with pytest.raises(ValueError, match=r"Cannot read .*absent"):
         vrjax.read_measurements(tmp_path / "absent.csv")
 
 

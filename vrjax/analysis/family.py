@@ -4,6 +4,7 @@ Building a potential and reflecting off it are compiled apart. The first is quic
 second takes seconds, but depends only on the potential's class, so most fits find it ready.
 """
 
+import dataclasses
 import functools
 import inspect
 import math
@@ -198,8 +199,9 @@ class _Series(Potential):
             return lambda: fourier_series(phase(x, self.period), cosines, jnp.zeros_like(cosines))
 
         # The series has room for a very cold crystal. Usually most of it is below rounding.
-        sizes = abs(self.cosines)
-        return lax.cond(sizes[64:].max() < 1e-16 * sizes.max(), first(64), first(None))
+        matters = abs(self.cosines) > 1e-14 * abs(self.cosines).max()
+        longer = jnp.stack([matters[32:].any(), matters[64:].any()]).sum()
+        return lax.switch(longer, [first(32), first(64), first(None)])
 
 
 class _Varied(eqx.Module):
@@ -223,14 +225,14 @@ class _Varied(eqx.Module):
 
 
 def _vary(build: Build, layout: Layout, crystal: CrystalKey, values: Array, sign: Array) -> _Varied:
-    def split(values: Array) -> tuple[Any, Any]:
+    def split(values: Array) -> tuple[Any, _Varied]:
         potential = _signed(build(**layout.unflatten(values), **dict(crystal)), sign)
         floats, others = eqx.partition(potential, _is_float)
         floats = jax.tree.map(as_float, floats)
-        return floats, (floats, others)
+        return floats, _Varied(floats, None, *eqx.partition(others, eqx.is_array))
 
-    tangents, (floats, others) = eqx.filter_jacfwd(split, has_aux=True)(values)
-    return _Varied(floats, tangents, *eqx.partition(others, eqx.is_array))
+    tangents, varied = jax.jacfwd(split, has_aux=True)(values)
+    return dataclasses.replace(varied, tangents=tangents)
 
 
 def _is_float(leaf: Any) -> bool:

@@ -49,6 +49,9 @@ def plot_fit(result: FitResult, title: str) -> Figure:
     pulls.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0)
     reach = max(3.0, 1.2 * abs(result.pulls).max())
     pulls.set(ylabel="Pull", ylim=(-reach, reach))
+    if by_radius and data.radius_m.max() > 20 * data.radius_m.min():
+        pulls.set_xscale("log")
+        pulls.xaxis.set_major_formatter("{x:g}")
     pulls.set_xlabel("Radius R (m)" if by_radius else "Force pv/R per unit charge (eV/Å)")
 
     _draw_potentials(potential, result, series)
@@ -86,7 +89,7 @@ def _draw_series(
         x, unit, curve_unit = data.radius_m, 1e-6, 1e-6
         grid = np.geomspace(radii.min() / 3, radii.max() * 1.15, _POINTS)
         beam = (series.pv_gev, grid)
-        name = f"charge {series.charge:+g}, pv = {series.pv_gev:.4g} GeV"
+        name = f"charge {series.charge:+g}, pv = {series.pv_gev:.4g} GeV".replace("-", "−")
     value, error = result.angle_band(*beam, charge=series.charge, **series.crystal)
     _draw_band(angles, grid, Band(value / curve_unit, error / curve_unit), style["color"])
 

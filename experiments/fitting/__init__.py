@@ -1,0 +1,1 @@
+"""Checks of the fit on synthetic data, and a posterior by NumPyro."""
