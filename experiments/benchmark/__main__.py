@@ -13,7 +13,10 @@ SECTIONS = [
     "kernel",
     "table",
     "scan",
+    "fit",
     "startup",
+    "sampling",
+    "tracking",
 ]
 
 
