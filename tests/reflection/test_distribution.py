@@ -96,6 +96,12 @@ def test_straight_crystal_has_one_angle():
     assert bins[np.searchsorted(edges, limit) - 1] == pytest.approx(1)
 
 
+def test_edges_may_be_a_jax_array_from_outside_jit():
+    edges = jax.numpy.asarray(GRID)
+    bins = jax.eval_shape(lambda: vrjax.angle_distribution(SILICON, 400, 10, edges))
+    assert bins.shape == (GRID.size - 1,)
+
+
 def test_gradient_of_the_spread_matches_differences():
     def spread(u, radius):
         return vrjax.angle_spread(vrjax.planar_potential("Si", "111", charge=-1, u=u), 6.3, radius)

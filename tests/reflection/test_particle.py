@@ -103,10 +103,24 @@ def test_finite_angle_is_the_deflection_of_the_symmetric_path():
         np.testing.assert_allclose(found, tracked, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("entry", [1e-6, -5e-5])
+# At 9.3 µrad, just under the barrier, a particle turns past the last cell of the period.
+@pytest.mark.parametrize("entry", [1e-6, 9.3e-6, -5e-5])
 def test_finite_angle_refuses_what_is_not_reflected(entry):
     with pytest.raises(ValueError, match=f"entry_angle_rad = {entry:g} .* not reflected"):
         vrjax.finite_angle(SILICON, 400, 10, np.full(SIZE, entry), np.full(SIZE, 0.96))
+
+
+def test_finite_angle_accepts_a_particle_that_just_clears_the_barrier():
+    entry, position = np.full(SIZE, 9.6e-6), np.full(SIZE, 0.96)
+    found = np.asarray(vrjax.finite_angle(SILICON, 400, 10, entry, position))
+    tracked = vrjax.deflection(SILICON, 400, 10, 10 * (2 * entry - found), entry, position)
+    np.testing.assert_allclose(found, tracked, rtol=0, atol=1e-9)
+
+
+def test_strict_promotion():
+    with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        angle = jax.eval_shape(vrjax.finite_angle, SILICON, 400.0, 10.0, 1e-4, 0.3)
+    assert angle.dtype == np.float64
 
 
 def test_derivatives_match_differences_and_a_bad_traced_point_is_nan():

@@ -10,6 +10,7 @@ import pytest
 from scipy.special import ellipj
 
 import vrjax
+from vrjax.reflection.field import tabulated_field
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "deflection.csv")
 SILICON = vrjax.planar_potential("Si", "110")
@@ -79,6 +80,10 @@ def test_users_potential_in_a_straight_crystal_is_a_pendulum():
     np.testing.assert_allclose(path.deflection_rad, 5e-6 * (cn - 1), rtol=0, atol=1e-11)
 
 
+def test_a_negative_period_is_not_tracked():
+    assert [bool(tabulated_field(Cosine(period)).resolved) for period in (2, -2)] == [True, False]
+
+
 def test_derivatives_match_differences_in_every_mode():
     def angle(p):
         potential = vrjax.FourierPotential(2 * p[0], 8 * p[1:2])
@@ -116,6 +121,7 @@ def test_each_particle_is_on_its_own_and_a_bad_traced_one_is_nan():
         (vrjax.Parabolic(20, 2), {}, "Parabolic has cusps"),
         (vrjax.planar_potential("Si", "110", u=0), {}, "u > 0"),
         (UndeclaredCusp(), {}, "does not die out"),
+        ("Si", {}, "must be a vrjax.Potential"),
         (SILICON, {"length_m": 2000}, "length_m up to 2000"),
         (SILICON, {"length_m": -1}, "length_m must be"),
         (SILICON, {"entry_angle_rad": 100}, "not µrad"),

@@ -4,6 +4,7 @@ import abc
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -74,6 +75,16 @@ class ScaledPotential(ChargedPotential):
 
     def __call__(self, x: ArrayLike) -> Array:
         return as_float(self.charge) * self.potential(x)
+
+
+def checked_potential(potential: Any) -> Potential:
+    """`potential` with its Python floats as arrays, which do not force a compilation each."""
+    if not isinstance(potential, Potential):
+        raise ValueError(
+            f"potential must be a vrjax.Potential, got {type(potential).__name__}. "
+            'Build one, for example with vrjax.planar_potential("Si", "110").'
+        )
+    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, potential)
 
 
 def with_charge(potential: Potential, factor: ArrayLike) -> Potential:

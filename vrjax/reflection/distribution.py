@@ -56,9 +56,11 @@ def angle_distribution(
             f"edges_rad must be a vector of at least two angles, got shape {edges.shape}. "
             "For example, numpy.linspace(0, 2e-5, 101) makes 100 bins."
         )
-    if not is_traced(edges) and (falls := np.flatnonzero(edges[1:] < edges[:-1])).size:
-        before, after = edges[falls[0] : falls[0] + 2]
-        raise ValueError(f"edges_rad must rise, got {after:g} after {before:g}. Sort them.")
+    if not is_traced(edges):
+        given = np.asarray(edges)  # Under jit, comparing even concrete JAX arrays gives a tracer.
+        if (falls := np.flatnonzero(given[1:] < given[:-1])).size:
+            before, after = given[falls[0] : falls[0] + 2]
+            raise ValueError(f"edges_rad must rise, got {after:g} after {before:g}. Sort them.")
     pv, radius = checked_beam(pv_gev, radius_m)
     smearing = checked("smearing_rad", smearing_rad, NON_NEGATIVE)
     pv, radius, smearing = aligned(pv_gev=pv, radius_m=radius, smearing_rad=smearing)

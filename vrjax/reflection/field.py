@@ -26,7 +26,7 @@ class Field(NamedTuple):
     energies: Array  # V at the nodes
     taylor: Array  # of −V′ about each node, one row per power
     harmonics: Array  # the highest one that a time step must resolve
-    resolved: Array  # whether the spectrum has died out by MOST_HARMONICS
+    resolved: Array  # whether V is finite and its spectrum has died out by MOST_HARMONICS
 
     def force(self, x: Array) -> Array:
         """−V′(x)."""
@@ -60,5 +60,5 @@ def tabulated_field(potential: Potential) -> Field:
         return jnp.max(jnp.where(amplitudes > level * jnp.ptp(energies) + rounding, harmonic, 0))
 
     harmonics = jnp.minimum(last_above(_NEGLIGIBLE), MOST_HARMONICS)
-    resolved = (last_above(_NOISE) <= MOST_HARMONICS) & jnp.isfinite(rounding)
+    resolved = (last_above(_NOISE) <= MOST_HARMONICS) & jnp.isfinite(rounding) & (spacing > 0)
     return Field(spacing, energies, taylor, harmonics, resolved)

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from vrjax.numerics.arguments import FINITE, POSITIVE, as_float, checked, is_traced, nan_unless
 from vrjax.numerics.guards import ratio
 from vrjax.numerics.loops import map_in_chunks
-from vrjax.potentials.base import Potential
+from vrjax.potentials.base import Potential, checked_potential
 from vrjax.reflection.beam import (
     EV_PER_GEV,
     aligned,
@@ -64,9 +64,8 @@ def finite_angle(
         entry_angle_rad=checked_entry_angle(entry_angle_rad),
         entry_position=checked("entry_position", entry_position, FINITE),
     )
-    cells = cut_into_cells(potential)
-    height = potential(as_float(arguments[-1]))
-    angle = _finite_angle(cells, *arguments, height)
+    height = as_float(checked_potential(potential)(as_float(arguments[-1])))
+    angle = _finite_angle(cut_into_cells(potential), *arguments, height)
     if not is_traced(angle) and np.isnan(angle).any():
         theta, x = (np.broadcast_to(a, angle.shape)[np.isnan(angle)][0] for a in arguments[2:])
         raise ValueError(
@@ -93,6 +92,8 @@ def _finite_angle(
 
     def from_turning_point_to_face(force: Array, energy: Array, x: Array) -> Array:
         beyond, blocked = passage(cells, force, energy, x)
+        # The row ends before the next summit, which is the barrier for most of a well.
+        blocked |= energy <= _summit(cells, force) - force * cells.period
         return nan_unless(~blocked, _reflected(cells, force, energy) - beyond)
 
     inside = _for_each_particle(from_turning_point_to_face, force, energy, x)
@@ -102,10 +103,15 @@ def _finite_angle(
 
 def _reflected(cells: Cells, force: Array, energy: Array) -> Array:
     """The reduced angle, by way of the equivalent energy whose turning point is in the row."""
-    summit, step = cells.cell(jnp.int32(0)), force * cells.period
-    ceiling = jnp.maximum(peak(summit, force), summit.rim - force * summit.left)
+    ceiling, step = _summit(cells, force), force * cells.period
     energy = jnp.where(step > 0, energy - step * jnp.ceil(ratio(energy - ceiling, step)), ceiling)
     return passage(cells, force, energy).reduced_angle
+
+
+def _summit(cells: Cells, force: Array) -> Array:
+    """The highest W in cell 0, and so in the whole row."""
+    cell = cells.cell(jnp.zeros_like(cells.count))
+    return jnp.maximum(peak(cell, force), cell.rim - force * cell.left)
 
 
 def _for_each_particle(function: Callable[..., Array], *arrays: Array) -> Array:

@@ -22,7 +22,7 @@ from vrjax.numerics.arguments import (
     nan_unless,
 )
 from vrjax.numerics.reversible import call_reversibly
-from vrjax.potentials.base import Potential, cusp_positions, parameter
+from vrjax.potentials.base import Potential, checked_potential, cusp_positions, parameter
 from vrjax.reflection.beam import (
     ANGSTROM_PER_M,
     EV_PER_GEV,
@@ -119,11 +119,7 @@ def _checked_paths(
     refinement: float,
     legs: int,
 ) -> Trajectory:
-    if not isinstance(potential, Potential):
-        raise ValueError(
-            f"potential must be a vrjax.Potential, got {type(potential).__name__}. "
-            'Build one, for example with vrjax.planar_potential("Si", "110").'
-        )
+    potential = checked_potential(potential)
     if cusp_positions(potential).size:
         raise ValueError(
             f"Tracking needs a smooth potential, and this {type(potential).__name__} has cusps. "
@@ -141,8 +137,9 @@ def _checked_paths(
     if not is_traced(paths) and np.isnan(paths.deflection_rad).any():
         if not tabulated_field(potential).resolved:
             raise ValueError(
-                "Tracking needs a finite, smooth potential, and this one does not die out within "
-                f"{MOST_HARMONICS} harmonics. Smooth it, as thermal motion does."
+                "Tracking needs a finite, smooth potential that repeats with its positive "
+                f"`period`, and this one does not die out within {MOST_HARMONICS} harmonics. "
+                "Check the period, or smooth it as thermal motion does."
             )
         raise ValueError(
             f"A particle would need over {_MOST_STEPS:.0e} steps, with length_m up to "
