@@ -7,6 +7,8 @@ import pytest
 import xarray
 
 from vrjax.cli.axis import parse_axis
+from vrjax.cli.options import Beam, Crystal
+from vrjax.cli.scan import _plan
 from vrjax.files import units
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -106,6 +108,25 @@ def test_plots(run, axes):
 def test_bad_input_leaves_no_file(refusal, options, words):
     assert words in refusal(f"scan Si 110 {options}")
     assert not any(Path().iterdir())
+
+
+@pytest.fixture
+def cosine_file():
+    x = np.arange(32) / 16
+    table = pandas.DataFrame({"x_angstrom": x, "potential_ev": 10 * np.cos(np.pi * x)})
+    table.to_csv("v.csv", index=False)
+    return Path("v.csv")
+
+
+def test_each_charge_multiplies_a_potential_from_a_file_once(cosine_file):
+    grid = _plan(Crystal(potential=cosine_file), Beam(charge="-2,1", pv="400"), "10", [], "auto")
+    tops = [scaled.charge * scaled.potential.cosines[0] for _, scaled in grid.potentials()]
+    np.testing.assert_allclose(tops, [-20, 10])
+
+
+def test_the_potential_file_is_not_replaced(refusal, cosine_file):
+    line = f"scan --potential {cosine_file} --pv 400 --radius 10 -o ./{cosine_file}"
+    assert "the file that --potential reads" in refusal(line)
 
 
 def test_the_free_disk_is_checked_first(refusal, monkeypatch):

@@ -23,6 +23,7 @@ from vrjax.files.units import parse_quantity
         ("15cm", units.LENGTH, 0.15),
         ("−.5 mm", units.LENGTH, -5e-4),
         ("30.5 \N{MICRO SIGN}m", units.LENGTH, 30.5e-6),
+        ("60 micron", units.LENGTH, 60e-6),
         ("inf", units.LENGTH, math.inf),
         ("7.5pm", units.ATOMIC_LENGTH, 0.075),
         ("0.075 \N{ANGSTROM SIGN}", units.ATOMIC_LENGTH, 0.075),

@@ -14,8 +14,9 @@ from vrjax._version import __version__
 from vrjax.analysis.axes import Axis, as_axis, extremes
 from vrjax.analysis.recipes import recipe, variable_parameters, varied
 from vrjax.analysis.variables import chosen_variables
-from vrjax.numerics.arguments import POSITIVE, Rule, checked, is_traced
+from vrjax.numerics.arguments import is_traced
 from vrjax.potentials.base import Potential
+from vrjax.reflection.beam import checked_beam
 
 FORMAT_VERSION = 1
 MOST_POINTS = 10**11
@@ -27,8 +28,6 @@ TABLE_FROM = 10**5
 CHUNK_POINTS = {"table": 2**18, "direct": 2**13}
 
 Method = Literal["auto", "table", "direct"]
-
-_RADIUS = Rule(lambda x: x > 0, "positive")
 
 
 @dataclass(frozen=True)
@@ -111,8 +110,7 @@ def plan_grid(
     if is_traced(potential, pv_gev, radius_m, parameters):
         raise ValueError("A scan cannot run under jit, vmap or grad. Use mean_angle there.")
     pv_gev, radius_m = as_axis("pv_gev", pv_gev), as_axis("radius_m", radius_m)
-    checked("pv_gev", extremes(pv_gev), POSITIVE)
-    checked("radius_m", extremes(radius_m), _RADIUS, "A straight crystal has radius inf.")
+    checked_beam(extremes(pv_gev), extremes(radius_m))
     axes = {name: as_axis(name, values) for name, values in (parameters or {}).items()}
 
     potentials = math.prod(axis.size for axis in axes.values())

@@ -1,19 +1,13 @@
 """`vrjax angle`: the mean reflection angle of one beam in one crystal."""
 
-import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-import vrjax
+from vrjax.cli.case import read_case
 from vrjax.cli.compare import compare_approximations, print_comparison
 from vrjax.cli.options import Beam, Bend, Crystal, Json
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
-from vrjax.cli.runtime import run_compiled
-from vrjax.reflection.validity import limit_warnings
-
-if TYPE_CHECKING:
-    from vrjax.potentials.base import Potential
 
 
 def angle(
@@ -31,15 +25,8 @@ def angle(
 
     Bare numbers are GeV and m.
     """
-    projectile = beam.projectile()
-    pv_gev = beam.pv_gev(projectile)
-    radius_m, length_m, bend_rad = bend.geometry()
-    potential = crystal.build(projectile.charge)
-
-    found = run_compiled(figures, potential, pv_gev, radius_m)
-    if math.isnan(found["mean_angle"]):
-        raise ValueError(f"The wells of {crystal.label} are too many or too fine to resolve.")
-
+    case = read_case(crystal, beam, bend)
+    found = case.scales()
     rows = [
         Row("mean_angle_urad", "Mean angle", found["mean_angle"] / MICRORADIAN, "µrad"),
         Row("spread_urad", "Spread (rms)", found["spread"] / MICRORADIAN, "µrad"),
@@ -53,49 +40,17 @@ def angle(
         Row("radius_ratio", "R/Rc", found["radius_ratio"]),
         Row("k_factor", "K", found["k_factor"]),
     ]
-    warnings = limit_warnings(
-        pv_gev,
-        radius_m,
-        critical_radius_m=found["critical_radius"],
-        critical_angle_rad=found["critical_angle"],
-        bend_rad=bend_rad,
-        material=crystal.symbol,
-        charge=projectile.charge,
-    )
+    warnings = case.warnings(found)
     extra = {}
     if compare:
-        exact = found["mean_angle"]
-        extra["approximations"] = compare_approximations(potential, pv_gev, radius_m, exact)
+        extra["approximations"] = compare_approximations(
+            case.potential, case.pv_gev, case.geometry.radius_m, found["mean_angle"]
+        )
     if json:
-        given = crystal.settings() | {
-            "particle": projectile.name,
-            "charge": projectile.charge,
-            "mass_gev": projectile.mass_gev,
-            "pv_gev": pv_gev,
-            "radius_m": radius_m,
-            "length_m": length_m,
-            "bend_urad": None if bend_rad is None else bend_rad / MICRORADIAN,
-        }
-        print_json(given | {row.key: row.value for row in rows} | extra | {"warnings": warnings})
+        results = {row.key: row.value for row in rows}
+        print_json(case.given | results | extra | {"warnings": warnings})
     else:
-        title = f"{crystal.label}, {projectile.name}, pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
-        print_rows(title, rows)
+        print_rows(case.title, rows)
         if compare:
             print_comparison(extra["approximations"])
         print_warnings(warnings)
-
-
-def figures(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
-    """All that needs JAX, in one function: each further program would slow every start."""
-    from vrjax.reflection.cells import cut_into_cells
-
-    cells: Any = cut_into_cells(potential)
-    critical_radius = vrjax.critical_radius(cells, pv_gev)
-    return {
-        "mean_angle": vrjax.mean_angle(cells, pv_gev, radius_m),
-        "spread": vrjax.angle_spread(cells, pv_gev, radius_m),
-        "critical_angle": vrjax.critical_angle(cells, pv_gev),
-        "critical_radius": critical_radius,
-        "radius_ratio": radius_m / critical_radius,
-        "k_factor": vrjax.k_factor(cells, pv_gev, radius_m),
-    }

@@ -1,4 +1,4 @@
-"""One beam in one bent crystal, for the commands that show more than its mean angle."""
+"""One beam in one bent crystal, and the checks that commands make before they work."""
 
 import math
 from pathlib import Path
@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from vrjax.cli.angle import figures
+import vrjax
 from vrjax.cli.options import Beam, Bend, Crystal, Geometry, read
 from vrjax.cli.output import MICRORADIAN
 from vrjax.cli.runtime import run_compiled
 from vrjax.files import units
+from vrjax.reflection.validity import limit_warnings
 
 if TYPE_CHECKING:
     from vrjax.potentials.base import Potential
@@ -19,6 +20,8 @@ Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the numbers (.csv).")
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw them (.png, .pdf, .svg).")]
+
+UNRESOLVED = "The potential's wells are too many or too fine to resolve."
 
 
 class Case(NamedTuple):
@@ -29,11 +32,38 @@ class Case(NamedTuple):
     given: dict[str, Any]  # What the options said, under the keys of `vrjax angle --json`.
 
     def scales(self) -> dict[str, Any]:
-        """What `vrjax angle` finds, by the same compiled program."""
-        found = run_compiled(figures, self.potential, self.pv_gev, self.geometry.radius_m)
+        """The mean angle and its scales, by a compiled program that the commands share."""
+        found = run_compiled(_figures, self.potential, self.pv_gev, self.geometry.radius_m)
         if math.isnan(found["mean_angle"]):
-            raise ValueError("The potential's wells are too many or too fine to resolve.")
+            raise ValueError(UNRESOLVED)
         return found
+
+    def warnings(self, scales: dict[str, Any]) -> list[str]:
+        return limit_warnings(
+            self.pv_gev,
+            self.geometry.radius_m,
+            critical_radius_m=scales["critical_radius"],
+            critical_angle_rad=scales["critical_angle"],
+            bend_rad=self.geometry.bend_rad,
+            material=self.given.get("material"),
+            charge=self.given["charge"],
+        )
+
+
+def _figures(potential: "Potential", pv_gev: Any, radius_m: Any) -> dict[str, Any]:
+    """All that needs JAX, in one function: each further program would slow every start."""
+    from vrjax.reflection.cells import cut_into_cells
+
+    cells: Any = cut_into_cells(potential)
+    critical_radius = vrjax.critical_radius(cells, pv_gev)
+    return {
+        "mean_angle": vrjax.mean_angle(cells, pv_gev, radius_m),
+        "spread": vrjax.angle_spread(cells, pv_gev, radius_m),
+        "critical_angle": vrjax.critical_angle(cells, pv_gev),
+        "critical_radius": critical_radius,
+        "radius_ratio": radius_m / critical_radius,
+        "k_factor": vrjax.k_factor(cells, pv_gev, radius_m),
+    }
 
 
 def read_case(crystal: Crystal, beam: Beam, bend: Bend) -> Case:
@@ -59,12 +89,19 @@ def check_outputs(output: Path | None, plot: Path | None, source: Path | None) -
         from vrjax.files.series import check_csv_path
 
         check_csv_path(output)
-        if source and output.exists() and source.exists() and output.samefile(source):
-            raise ValueError(f"{output} is the potential's own file. Give another name.")
+        check_not_source(output, source)
     if plot:
         from vrjax.plots.style import check_plot_path
 
         check_plot_path(plot)
+
+
+def check_not_source(output: Path, source: Path | None) -> None:
+    if source is None:
+        return
+    a, b = (path.expanduser().resolve() for path in (output, source))
+    if a == b or (a.exists() and b.exists() and a.samefile(b)):
+        raise ValueError(f"Cannot write {output}: it is the file that --potential reads.")
 
 
 def read_angle(name: str, text: str | None) -> float | None:

@@ -12,7 +12,6 @@ from vrjax.cli.case import Output, Plot, angle_range, check_outputs, read_angle,
 from vrjax.cli.options import Beam, Bend, Crystal, Json, option
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_compiled
-from vrjax.reflection.validity import limit_warnings
 
 if TYPE_CHECKING:
     from vrjax.potentials.base import Potential
@@ -56,7 +55,7 @@ def distribution(
     asked = read_angle("--from", start), read_angle("--to", stop)
     check_outputs(output, plot, crystal.potential)
     case = read_case(crystal, beam, bend)
-    radius_m, _, bend_rad = case.geometry
+    radius_m = case.geometry.radius_m
     if radius_m == math.inf and smearing_rad == 0:
         raise ValueError(
             "At --radius inf all particles have the mean angle. Give a finite radius or --smearing."
@@ -92,15 +91,7 @@ def distribution(
         Row("smeared_spread_urad", "With smearing", width / MICRORADIAN, "µrad"),
         Row("covered", "Probability in the bins", probability.sum()),
     ]
-    warnings = limit_warnings(
-        case.pv_gev,
-        radius_m,
-        critical_radius_m=scales["critical_radius"],
-        critical_angle_rad=scales["critical_angle"],
-        bend_rad=bend_rad,
-        material=crystal.symbol,
-        charge=given["charge"],
-    )
+    warnings = case.warnings(scales)
     if json:
         histogram = {"edges_urad": edges / MICRORADIAN, "probability": probability}
         print_json(

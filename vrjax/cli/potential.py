@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from vrjax.cli.case import UNRESOLVED, check_outputs
 from vrjax.cli.options import Beam, Bend, Crystal, Json
 from vrjax.cli.output import Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_compiled
@@ -40,17 +41,7 @@ def potential(
         given |= {"pv_gev": pv_gev, "radius_m": radius_m}
         title += f", pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
 
-    from vrjax.files.series import check_csv_path, write_series
-
-    for path in plot, output:
-        if path and crystal.potential and path.resolve() == crystal.potential.resolve():
-            raise ValueError(f"Cannot write {path}: it is the file that --potential reads.")
-    if output:
-        check_csv_path(output)
-    if plot:
-        from vrjax.plots.style import check_plot_path
-
-        check_plot_path(plot)
+    check_outputs(output, plot, crystal.potential)
 
     from vrjax.analysis.profile import profile
     from vrjax.reflection.beam import centrifugal_force
@@ -60,9 +51,11 @@ def potential(
         raise ValueError(f"--radius {radius_m:g} m is too small: pv/R overflows.")
     found = run_compiled(profile, crystal.build(projectile.charge), force)
     if math.isnan(found["depth"]):
-        raise ValueError(f"The wells of {crystal.label} are too many or too fine to resolve.")
+        raise ValueError(UNRESOLVED)
 
     if output:
+        from vrjax.files.series import write_series
+
         columns = {"x_angstrom": found["x"], "potential_ev": found["potential"]}
         if tilted:
             columns |= {f"{name}_ev": found[name] for name in ("tilted", "running_maximum")}

@@ -14,6 +14,7 @@ import typer
 from vrjax.analysis.axes import as_axis, converted, extremes, thinned
 from vrjax.analysis.variables import VARIABLES, chosen_variables
 from vrjax.cli.axis import parse_axis
+from vrjax.cli.case import check_not_source
 from vrjax.cli.options import Beam, Crystal, option, read
 from vrjax.cli.output import MICRORADIAN, Row, console, print_rows, print_table, print_warnings
 from vrjax.files import particles, units
@@ -54,6 +55,8 @@ def scan(
     comma list, start:stop:count or start:stop:count:log. Bare numbers are GeV and m. A grid may
     have up to 10^11 points.
     """
+    if output is not None:
+        check_not_source(output, crystal.potential)
     grid = _plan(crystal, beam, radius, [name.strip() for name in variables.split(",")], method)
     if plot is not None:
         _check_plot(plot, grid)
@@ -90,15 +93,17 @@ def _plan(crystal: Crystal, beam: Beam, radius: str, variables: list[str], metho
 
     settings = crystal.settings(parse_axis) | {"charge": as_axis("charge", charge)}
     axes = {key: value for key, value in settings.items() if not isinstance(value, str)}
-    first = {key: axis[:1].item() for key, axis in axes.items()}
+    parameters = {key: axis for key, axis in axes.items() if axis.size > 1}
+    fixed = {key: axis[:1].item() for key, axis in axes.items() if key not in parameters}
 
     from vrjax.analysis.grid import plan_grid
 
     grid = plan_grid(
-        crystal.build(first["charge"], lambda *typed: parse_axis(*typed)[:1].item()),
+        # An axis of charges multiplies a potential from a file, so that must be for a unit charge.
+        crystal.build(fixed.get("charge", 1), lambda *typed: parse_axis(*typed)[:1].item()),
         pv_gev,
         radius_m,
-        parameters={key: axis for key, axis in axes.items() if axis.size > 1},
+        parameters=parameters,
         variables=variables,
         method=method,
     )
@@ -106,9 +111,8 @@ def _plan(crystal: Crystal, beam: Beam, radius: str, variables: list[str], metho
         "particle": None if "charge" in grid.parameters else name,
         "mass_gev": mass_gev,
         "potential_file": settings.get("potential_file"),
+        "temperature_k": fixed.get("temperature_k"),
     }
-    if "temperature_k" not in grid.parameters:
-        notes["temperature_k"] = first.get("temperature_k")
     return dataclasses.replace(
         grid,
         beam={} if beam.measure == "pv" else {f"{beam.measure}_gev": given},

@@ -21,6 +21,7 @@ _GEV = {"ev": 1e-9, "kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3, "pev": 1e6
 _DALTON_GEV = 0.93149410372
 _METRES = {
     **{"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12},
+    **dict.fromkeys(("mum", "micron", "microns"), 1e-6),
     **dict.fromkeys(("å", "a", "angstrom"), 1e-10),
 }
 _RADIANS = {

@@ -31,9 +31,7 @@ def plot_orientation(
         ylabel="Deflection against the bend, µrad",
     )
     if bend > 0:
-        panel.plot(
-            [0, bend], [mean, mean], "--", color=BLACK, lw=1, label="Thick-crystal mean"
-        )
+        panel.plot([0, bend], [mean, mean], "--", color=BLACK, lw=1, label="Thick-crystal mean")
         panel.axhline(-bend, color=GREY, linestyle=":", linewidth=1, label="Full bend, −L/R")
         panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
     figure.suptitle(f"{literal(title)}\nNo incoherent scattering", fontsize="medium")
