@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -9,6 +10,7 @@ import vrjax
 from vrjax.analysis.grid import plan_grid
 from vrjax.analysis.scan import blocks
 from vrjax.files.scans import write_blocks
+from vrjax.files.series import write_series
 
 SILICON = vrjax.planar_potential("Si", "110")
 
@@ -28,6 +30,16 @@ def test_files_hold_exactly_what_scan_returns(tmp_path, rows, columns):
     points = expected.to_dataframe(dim_order=expected.mean_angle.dims).reset_index()
     np.testing.assert_allclose(table.iloc[:, :8].astype(float), points.astype(float), rtol=1e-12)
     assert json.loads(expected.potential)["arguments"]["u"] == table.u[0] == 0.075
+
+
+def test_no_csv_cell_is_a_spreadsheet_formula(tmp_path):
+    notes = {"potential_file": "=1+1.txt", "particle": "e-", "charge": -1.0}
+    grid = dataclasses.replace(plan_grid(SILICON, 400, 10), notes=notes)
+    write_blocks(tmp_path / "scan.csv", grid, blocks(grid))
+    write_series(tmp_path / "series.csv", {"x": [-2.0]}, notes)
+    for name in "scan.csv", "series.csv":
+        row = pandas.read_csv(tmp_path / name).loc[0, list(notes)]
+        assert row.tolist() == ["'=1+1.txt", "e-", -1.0]
 
 
 @pytest.mark.parametrize("name", ["a.nc", "a.csv"])

@@ -14,6 +14,7 @@ from vrjax.analysis.grid import Grid, Method, plan_grid
 from vrjax.analysis.scan import Block, blocks, size_bytes, slices
 from vrjax.analysis.variables import labels, quantity
 from vrjax.files.atomic import StrPath, atomic_write, check_writable
+from vrjax.files.series import inert
 from vrjax.potentials.base import Potential
 
 _COORDINATE_STEP = 2**20
@@ -151,7 +152,7 @@ def _constant_columns(grid: Grid) -> dict[str, Any]:
 
 def _csv_line(cells: Iterable[Any]) -> str:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(cells)
+    csv.writer(line, lineterminator="\n").writerow(map(inert, cells))
     return line.getvalue()
 
 

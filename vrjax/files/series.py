@@ -24,8 +24,15 @@ def write_series(path: StrPath, columns: Mapping[str, Any], provenance: Mapping[
     """The provenance goes on every line: a header of comments would trip up `pandas.read_csv`."""
     constants = {key: value for key, value in provenance.items() if value is not None}
     constants |= {"vrjax_version": __version__, "format_version": FORMAT_VERSION}
+    ending = [inert(value) for value in constants.values()]
     rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
     with atomic_write(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*columns, *constants])
-        writer.writerows([*row, *constants.values()] for row in rows)
+        writer.writerows([*row, *ending] for row in rows)
+
+
+def inert(cell: Any) -> Any:
+    """`cell`, with an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
