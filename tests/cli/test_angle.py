@@ -88,6 +88,7 @@ def test_infinity_is_null_in_json(run_json):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
+        ("Si 110 --pv 400 --radius 1e-320", "too small"),
         ("Si 110 --pv 400 --radius 0", "--radius must be positive"),
         ("Si 110 --pv 400 --radius -10m", "got -10m"),
         ("Si 110 --pv 400 --radius 10GeV", "--radius: '10GeV' is an energy"),

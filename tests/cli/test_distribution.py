@@ -57,6 +57,7 @@ def test_orientation_help_says_what_is_left_out(run):
         (f"distribution {CASE} --from 9urad --to 2urad", "below --to"),
         (f"distribution {CASE} -o a.png", "use --plot"),
         ("distribution Si 110 --pv 400 --radius inf", "finite radius"),
+        ("distribution Si 110 --pv 400 --radius 1e15", "narrower than rounding"),
         (f"orientation {CASE} -o a.csv", "--length"),
         (f"orientation {CASE} --length 2mm", "--plot"),
         (f"orientation {CASE} --length 2mm --u 0 -o a.csv", "cusps"),

@@ -10,7 +10,7 @@ from scipy import integrate, special
 
 from vrjax import planar_potential, screening_function
 from vrjax.potentials.base import cusp_positions
-from vrjax.potentials.crystals import at_rest, plane_gaps
+from vrjax.potentials.crystals import at_rest
 from vrjax.potentials.lattices import ELEMENTS, thermal_amplitude
 from vrjax.potentials.names import MATERIALS, MODELS
 
@@ -187,7 +187,7 @@ def test_building_needs_no_device(arguments):
 def test_at_rest_under_tracing():
     still = jax.jit(lambda u: at_rest(planar_potential("Si", 111, u=u, charge=-1)))(0.075)
     chex.assert_trees_all_close(still, planar_potential("Si", 111, u=0, charge=-1))
-    np.testing.assert_allclose(plane_gaps(still), np.array([3, 1]) / 4 * 5.431 / 3**0.5)
+    np.testing.assert_allclose(cusp_positions(still), np.array([1, 7]) / 8 * 5.431 / 3**0.5)
 
 
 @pytest.mark.parametrize("material", MATERIALS)

@@ -70,6 +70,7 @@ def read_case(crystal: Crystal, beam: Beam, bend: Bend) -> Case:
     projectile = beam.projectile()
     pv_gev = beam.pv_gev(projectile)
     radius_m, length_m, bend_rad = geometry = bend.geometry()
+    check_force(pv_gev, radius_m)
     title = f"{crystal.label}, {projectile.name}, pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
     given = crystal.settings() | {
         "particle": projectile.name,
@@ -81,6 +82,11 @@ def read_case(crystal: Crystal, beam: Beam, bend: Bend) -> Case:
         "bend_urad": None if bend_rad is None else bend_rad / MICRORADIAN,
     }
     return Case(crystal.build(projectile.charge), pv_gev, geometry, title, given)
+
+
+def check_force(pv_gev: float, radius_m: float) -> None:
+    if pv_gev / radius_m == math.inf:
+        raise ValueError(f"The radius {radius_m:g} m is too small: pv/R overflows.")
 
 
 def check_outputs(output: Path | None, plot: Path | None, source: Path | None) -> None:

@@ -68,6 +68,11 @@ def distribution(
     mean, width = float(scales["mean_angle"]), math.hypot(scales["spread"], smearing_rad)
     whole = _covering_range(probabilities, mean, width) if None in asked else (0.0, 0.0)
     edges = np.linspace(*angle_range(asked, whole), bins + 1)
+    if not np.diff(edges).all():
+        raise ValueError(
+            "The bins would be narrower than rounding error. Give --smearing, or a wider range "
+            "with --from and --to."
+        )
     probability = probabilities(edges)
 
     given = case.given | {"smearing_urad": smearing_rad / MICRORADIAN}

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from vrjax.cli.case import UNRESOLVED, check_outputs
+from vrjax.cli.case import UNRESOLVED, check_force, check_outputs
 from vrjax.cli.options import Beam, Bend, Crystal, Json
 from vrjax.cli.output import Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_compiled
@@ -38,6 +38,7 @@ def potential(
     tilted = has_energy or bend != Bend()
     if tilted:
         pv_gev, radius_m = beam.pv_gev(projectile), bend.geometry().radius_m
+        check_force(pv_gev, radius_m)
         given |= {"pv_gev": pv_gev, "radius_m": radius_m}
         title += f", pv = {pv_gev:.5g} GeV, R = {radius_m:.5g} m"
 
@@ -47,8 +48,6 @@ def potential(
     from vrjax.reflection.beam import centrifugal_force
 
     force = centrifugal_force(pv_gev, radius_m) if tilted else 0.0
-    if not math.isfinite(force):
-        raise ValueError(f"--radius {radius_m:g} m is too small: pv/R overflows.")
     found = run_compiled(profile, crystal.build(projectile.charge), force)
     if math.isnan(found["depth"]):
         raise ValueError(UNRESOLVED)

@@ -186,12 +186,6 @@ def plane_positions(crystal: Crystal) -> Array:
     return as_float(crystal.period) * as_float(np.sort(np.mod(crystal._planes.positions, 1)))
 
 
-def plane_gaps(crystal: Crystal) -> Array:
-    """The distance in Å from each of `plane_positions` to the next plane."""
-    positions = plane_positions(crystal)
-    return jnp.diff(positions, append=positions[:1] + as_float(crystal.period))
-
-
 def _fields(crystal: Crystal) -> dict[str, Any]:
     """What a crystal has whether or not it vibrates."""
     return {field.name: getattr(crystal, field.name) for field in dataclasses.fields(Crystal)}
