@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
@@ -76,11 +76,20 @@ def test_every_force_on_crystals(material, plane, charge):
 
 
 @given(st.integers(0, 2**32))
+@example(208)  # These two have deep ripples in their curvature.
+@example(1166)
 def test_every_force_on_random_potentials(seed):
     potential = random_potential(seed)
     assert_matches_scipy(
         potential, ScipySeries(potential.period, potential.cosines, potential.sines)
     )
+
+
+def test_a_faint_inflection_is_found_in_float32():
+    potential, forces = random_potential(381), np.linspace(3.99, 4.02, 31)
+    exact = reduced(potential, forces)
+    with jax.enable_x64(False):
+        np.testing.assert_allclose(reduced(potential, forces), exact, rtol=0, atol=2e-5)
 
 
 def test_twelve_equal_wells_are_one_well_of_a_shorter_period():

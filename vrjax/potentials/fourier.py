@@ -34,6 +34,7 @@ class FourierPotential(Potential):
 
     @property
     def _widest_cell(self) -> float:  # type: ignore[override]
+        # Even a harmonic of no amplitude must be resolved, for the derivative in that amplitude.
         return min(1.0, 2 / self.cosines.shape[-1])
 
     @property

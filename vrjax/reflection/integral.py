@@ -79,7 +79,8 @@ def _nodes(polynomial: Array, panel: Panel, singular: bool) -> tuple[Array, Arra
     constant, linear = gap * scale, slope * scale
     # At a barrier top there is no root to resolve, but the bend may be small: grade a little.
     constant = jnp.where(constant + linear > negligible(gap), constant, 0.01)
-    order = (14 if singular else 16) if gap.dtype == jnp.float64 else 8
+    # Crystals would do with 16. Ripples in the curvature put complex roots near a panel.
+    order = (14 if singular else 24) if gap.dtype == jnp.float64 else 8
     s, weight = square_root_rule(constant, linear, order, singular=singular)
     return s, anchor[None] + span[None] * s, weight
 

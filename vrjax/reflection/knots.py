@@ -98,7 +98,8 @@ def find_knots(potential: Potential, edges: Array, cusped: bool, noise: Array) -
         found = (choice < _TRIALS.size) & ~empty
         choice = jnp.minimum(choice, _TRIALS.size - 1)
 
-        inflection = _first_inflection(series[choice], noise)
+        # `noise` is a bound, and a typical term is well below it.
+        inflection = _first_inflection(series[choice], noise / 8)
         stop = between(ends[choice], (inflection[None] + 1) / 2)[0]
         # x = 0 is often a barrier top, the one place where a knot would spoil second derivatives.
         restart = found & march.seeking_origin & (inflection < 1)
