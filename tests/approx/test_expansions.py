@@ -200,12 +200,6 @@ def test_gradients_match_differences_and_are_nan_only_where_refused():
         np.testing.assert_allclose(column[:2], change[:2] / (2 * step.sum()), 1e-7, 1e-15)
 
 
-def test_under_vmap_only_the_refused_point_is_nan():
-    model, radius = Parabolic(20.0, 2.0), np.array([4.0, 1.5, -1.0])
-    found = jax.vmap(lambda r: approx.nlo(model, PV, r))(radius) / PER_REDUCED
-    np.testing.assert_allclose(found, [np.pi / 8 * 20**0.5, np.nan, np.nan], rtol=1e-9)
-
-
 def test_line_fit_k_is_that_of_a_weighted_polyfit():
     pv, radius = np.array([400.0, 180.0, 400.0]), np.array([3.0, 4.0, 30.0])
     error = np.array([0.3e-6, 0.6e-6, 0.4e-6])

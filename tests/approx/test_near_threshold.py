@@ -55,7 +55,7 @@ def test_the_law_and_its_derivative_against_the_formula():
         room = largest / pv_ev - inverse_radius
         return 24 / (5 * 2.0) * 2**1.25 * (pv_ev / abs(third)) ** 0.75 * room**1.25
 
-    value, slope = jax.jvp(law, (1.0,), (1.0,))
+    value, slope = jax.jit(lambda x: jax.jvp(law, (x,), (1.0,)))(1.0)
     assert value == pytest.approx(formula(1.0), rel=1e-7)
     assert slope == pytest.approx((formula(1 + 1e-5) - formula(1 - 1e-5)) / 2e-5, rel=1e-5)
 
