@@ -11,6 +11,8 @@ from scipy.optimize import brentq
 from scipy.signal import argrelmax
 
 import vrjax
+from vrjax.reflection.cells import Cell
+from vrjax.reflection.passage import _turning_point, peak
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "particle_angle.csv")
 CRYSTALS = [("110", 1), ("110", -1), ("111", 1), ("111", -1)]
@@ -115,6 +117,22 @@ def test_finite_angle_accepts_a_particle_that_just_clears_the_barrier():
     found = np.asarray(vrjax.finite_angle(SILICON, 400, 10, entry, position))
     tracked = vrjax.deflection(SILICON, 400, 10, 10 * (2 * entry - found), entry, position)
     np.testing.assert_allclose(found, tracked, rtol=0, atol=1e-9)
+
+
+def test_unused_roots_leave_gradients_finite():
+    """A convex cell has no crest, and a top below the particle has no turning point."""
+
+    @jax.jit
+    @jax.grad
+    def gradient(coefficients, concave):
+        one = jax.numpy.ones(())
+        cell = Cell(0 * one, one, coefficients, None, concave, one)
+        turns, t = _turning_point(cell, 0 * one, 5 * one, 0 * one, True)
+        return peak(cell, 0 * one) + jax.numpy.where(turns, t, 0)
+
+    square = np.eye(9)[2]
+    np.testing.assert_allclose(gradient(square, False), (-1.0) ** np.arange(9))
+    np.testing.assert_allclose(gradient(-square, True), np.eye(9)[0], atol=1e-15)
 
 
 def test_strict_promotion():

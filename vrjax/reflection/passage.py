@@ -75,7 +75,7 @@ def passage(cells: Cells, force: Array, energy: Array, start: Array | None = Non
 def peak(cell: Cell, force: Array) -> Array:
     """The highest W of the polynomial in a cell, or in each of a row of them."""
     polynomial, tilt = cell.coefficients.T, force * cell.half_width
-    top = jnp.where(cell.concave, crest(polynomial, jnp.where(cell.concave, tilt, jnp.inf)), -1)
+    top = jnp.where(cell.concave, crest(polynomial, tilt), -1)
     return value(polynomial, top) - force * cell.left - tilt * (1 + top)
 
 
@@ -86,7 +86,8 @@ def _turning_point(
     height, slope, curvature = horner(cell.coefficients, top, top, top)
     excess = height - tilt * top - level
     turns = arrives & (excess > 0)
-    guess = jnp.minimum(top + parabola_root(excess, slope - tilt, curvature), 1)
+    # Bounded even where it is not used: its powers would overflow, and make gradients NaN.
+    guess = jnp.clip(top + parabola_root(excess, slope - tilt, curvature), top, 1)
     return turns, falling_root(cell.coefficients, level, tilt, guess, top, jnp.where(turns, 1, top))
 
 
