@@ -13,20 +13,20 @@ from vrjax.reflection.cells import cut_into_cells
 from vrjax.reflection.singular import singular_forces
 
 SILICON = vrjax.planar_potential("Si", "110")
-# Several wells, no symmetry. The parameters are pv, 1/R, the period and six amplitudes.
-START = np.array([400.0, 0.1, 2.0, 6.0, -3.0, 2.0, 1.0, 2.5, -1.5])
+# Several wells, no symmetry. The parameters are pv, R, the period and six amplitudes.
+START = np.array([400.0, 10.0, 2.0, 6.0, -3.0, 2.0, 1.0, 2.5, -1.5])
 
 
 def angle(parameters):
-    pv, curvature, period = parameters[:3]
+    pv, radius, period = parameters[:3]
     potential = vrjax.FourierPotential(period, parameters[3:6], parameters[6:])
-    return 1e6 * vrjax.mean_angle(potential, pv, 1 / curvature)
+    return 1e6 * vrjax.mean_angle(potential, pv, radius)
 
 
 def scipy_angle(parameters):
-    pv, curvature, period = parameters[:3]
+    pv, radius, period = parameters[:3]
     series = ScipySeries(period, parameters[3:6], parameters[6:])
-    return 1e6 * np.sqrt(8e-9 / pv) * series.reduced_angle(0.1 * pv * curvature, 1e-13)
+    return 1e6 * np.sqrt(8e-9 / pv) * series.reduced_angle(0.1 * pv / radius, 1e-13)
 
 
 def differences(function, point, step):
@@ -50,9 +50,9 @@ def gradient_and_hessian():
     return jax.jit(jax.jacfwd(lambda p: (jax.grad(angle)(p),) * 2, has_aux=True))
 
 
-@pytest.mark.parametrize("curvature", [0.001, 0.1, 0.6])
-def test_gradient_and_hessian_in_every_parameter(gradient_and_hessian, curvature):
-    point = np.r_[START[0], curvature, START[2:]]
+@pytest.mark.parametrize("radius", [1000.0, 10.0, 1.6])
+def test_gradient_and_hessian_in_every_parameter(gradient_and_hessian, radius):
+    point = np.r_[START[0], radius, START[2:]]
     hessian, gradient = gradient_and_hessian(point)
     np.testing.assert_allclose(gradient, differences(scipy_angle, point, 1e-3), rtol=1e-6)
     expected = differences(lambda p: gradient_and_hessian(p)[1], point, 1e-3)
@@ -61,8 +61,18 @@ def test_gradient_and_hessian_in_every_parameter(gradient_and_hessian, curvature
     np.testing.assert_allclose(hessian, hessian.T, rtol=1e-5, atol=1e-6)
 
 
+def test_second_derivatives_in_a_straight_crystal_with_twin_tops(gradient_and_hessian):
+    def cosine_part(cosines):
+        hessian, gradient = gradient_and_hessian(np.r_[400.0, np.inf, 2.0, cosines, np.zeros(3)])
+        return hessian[3:6, 3:6], gradient[3:6]
+
+    cosines = np.array([6.0, -5.0, 0.5])
+    expected = differences(lambda c: cosine_part(c)[1], cosines, 1e-3)
+    np.testing.assert_allclose(cosine_part(cosines)[0], expected, rtol=1e-5)
+
+
 def test_derivatives_are_zero_below_the_critical_radius(gradient_and_hessian):
-    hessian, gradient = gradient_and_hessian(np.r_[START[0], 50.0, START[2:]])
+    hessian, gradient = gradient_and_hessian(np.r_[START[0], 0.02, START[2:]])
     assert np.all(gradient == 0)
     assert np.all(hessian == 0)
 

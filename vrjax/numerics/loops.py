@@ -56,11 +56,12 @@ def _(size: int, batched: Any, count: Array) -> tuple[Array, bool]:
 
 
 def map_in_chunks(function: Callable[[Array], Array], x: Array, chunk: int) -> Array:
-    """An elementwise `function` of a vector, applied to `x` about `chunk` elements at a time."""
+    """An elementwise `function` of a vector, applied to `x` at most `chunk` elements at a time."""
     flat = x.ravel()
     if flat.size <= chunk:
         return function(flat).reshape(x.shape)
     chunks = -(-flat.size // chunk)
+    chunk = -(-flat.size // chunks)
     padded = jnp.pad(flat, (0, chunks * chunk - flat.size), mode="edge")
     # Without the checkpoint, a gradient would keep every chunk's intermediates.
     results = lax.map(jax.checkpoint(function), padded.reshape(chunks, chunk))

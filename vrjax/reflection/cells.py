@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from vrjax.numerics import chebyshev
@@ -17,7 +16,7 @@ from vrjax.numerics.arguments import as_float, is_traced, nan_unless
 from vrjax.numerics.guards import ratio, snap
 from vrjax.numerics.polynomials import derivative, value
 from vrjax.numerics.roots import falling_root
-from vrjax.potentials.base import Potential, cusp_positions
+from vrjax.potentials.base import Potential, checked_potential, cusp_positions
 from vrjax.reflection.knots import between, find_knots, resolution, sample
 
 
@@ -94,14 +93,7 @@ def cut_into_cells(potential: Potential | Cells | Tabulated) -> Cells:
         return potential
     if isinstance(potential, Tabulated):
         return potential.cells
-    if not isinstance(potential, Potential):
-        raise ValueError(
-            f"potential must be a vrjax.Potential, got {type(potential).__name__}. "
-            'Build one, for example with vrjax.planar_potential("Si", "110").'
-        )
-    # As arrays, the Python floats in a user's class do not force a compilation for each value.
-    arrays = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, potential)
-    cells = _cut(arrays._simplified())
+    cells = _cut(checked_potential(potential)._simplified())
     if not is_traced(cells) and not cells.resolved:
         raise ValueError(
             f"potential ({type(potential).__name__}) cannot be resolved into {cells.capacity} "

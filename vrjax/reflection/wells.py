@@ -68,7 +68,9 @@ def cross_cell(
     # A tie goes to the left, which is the way that a small force would break it.
     emerges = top_depth <= 0
     dry = emerges & (end_depth <= 0) & (end_slope <= 0)
-    excess, top_gap = jnp.where(emerges & ~dry, -top_depth, 0), jnp.where(emerges, 0, top_depth)
+    # Where W only touches the level, the shore is the top itself, and must move with it.
+    crosses = emerges & ~dry & ((top_depth < 0) | (top_slope < 0))
+    excess, top_gap = jnp.where(crosses, -top_depth, 0), jnp.where(emerges, 0, top_depth)
     offset = parabola_root(excess, top_slope, top_curvature)
     # Close to the top, W − level is all rounding error, and the parabola is exact.
     far = offset > last_step(offset.dtype)
