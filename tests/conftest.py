@@ -1,5 +1,23 @@
+import os
+import subprocess
+import sys
+
 import jax
 from hypothesis import settings
+
+# The suite's time is nearly all compilation, which these cut threefold. To test with XLA's full
+# optimisation, set XLA_FLAGS yourself, if only to nothing.
+QUICK_COMPILATION = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+
+if "XLA_FLAGS" not in os.environ:
+    # XLA aborts on a flag that it no longer knows, so another process tries them first.
+    trial = subprocess.run(
+        [sys.executable, "-c", "import jax; jax.jit(abs)(1.0)"],
+        env=os.environ | {"XLA_FLAGS": QUICK_COMPILATION},
+        capture_output=True,
+        check=False,
+    )
+    os.environ["XLA_FLAGS"] = QUICK_COMPILATION if trial.returncode == 0 else ""
 
 jax.config.update("jax_enable_x64", True)
 
