@@ -210,11 +210,11 @@ def test_the_slope_keeps_its_logarithm_at_the_smallest_forces():
 class TestTransformations(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
     def test_a_grid_that_spans_chunks_under_strict_promotion(self):
-        pv, radius = jnp.geomspace(1.0, 7000.0, 61)[:, None], jnp.geomspace(0.1, 100.0, 37)
+        pv, radius = jnp.geomspace(1.0, 7000.0, 61)[:, None], jnp.geomspace(0.1, 100.0, 71)
         with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
             angles = self.variant(vrjax.mean_angle)(SILICON, pv, radius)
-        chex.assert_shape(angles, (61, 37))
-        expected = reduced(SILICON, np.ravel(0.1 * pv / radius)).reshape(61, 37) * np.sqrt(
+        chex.assert_shape(angles, (61, 71))
+        expected = reduced(SILICON, np.ravel(0.1 * pv / radius)).reshape(61, 71) * np.sqrt(
             8e-9 / pv
         )
         np.testing.assert_allclose(angles, expected, rtol=0, atol=1e-17)

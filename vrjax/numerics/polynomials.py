@@ -1,6 +1,5 @@
 """Polynomials by Horner's rule. The first axis holds the coefficients of 1, t, t², …."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -10,6 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
+
+_BLOCK = 8  # How many low powers `response` uses.
 
 
 def horner(coefficients: Array, *points: ArrayLike) -> tuple[Array, ...]:
@@ -59,11 +60,20 @@ def response(d_coefficients: Array, t: Array) -> Array:
     """
     if d_coefficients.ndim > 1:
         return horner(d_coefficients, t)[0]
-    side = math.isqrt(d_coefficients.size - 1) + 1
-    square = jnp.pad(d_coefficients, (0, side**2 - d_coefficients.size)).reshape(side, side)
-    low = jnp.stack([t**power for power in range(side)])
-    high = jnp.stack([t ** (side * power) for power in range(side)])
-    return jnp.sum(high * jnp.tensordot(square, low, 1, precision=lax.Precision.HIGHEST), axis=0)
+    block = jnp.pad(d_coefficients, (0, -d_coefficients.size % _BLOCK)).reshape(-1, _BLOCK)
+    partial_sums = jnp.tensordot(block, _powers(t, _BLOCK), 1, precision=lax.Precision.HIGHEST)
+    return jnp.sum(_powers(t**_BLOCK, len(block)) * partial_sums, axis=0)
+
+
+def _powers(t: Array, count: int) -> Array:
+    """1, t, t², … along a new first axis. XLA vectorises this, and not a `stack`."""
+    exponent = jnp.arange(count).reshape(count, *[1] * t.ndim)
+    square = t[None]
+    result = jnp.ones_like(square)
+    for bit in range(count.bit_length()):
+        result = jnp.where(exponent & (1 << bit) != 0, result * square, result)
+        square = square * square
+    return result
 
 
 def derivative(coefficients: Array) -> Array:

@@ -16,7 +16,8 @@ from vrjax.numerics.quadrature import square_root_rule, total
 from vrjax.reflection.cells import Cell, Cells
 from vrjax.reflection.wells import Barrier, Panel, cross_cell, no_barrier
 
-CHUNK = 512
+# Points swept at a time: few enough for a CPU's cache, and enough to share among its cores.
+CHUNK = 4096
 
 
 @jax.jit
