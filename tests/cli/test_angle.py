@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import vrjax
+from vrjax.cli.main import with_units_attached
 
 SPS = "angle Si 110 --particle proton --momentum 400GeV --radius 10m"
 
@@ -115,6 +116,21 @@ def test_infinity_is_null_in_json(run_json):
 )
 def test_bad_input(refusal, line, words):
     assert words in refusal(f"angle {line}")
+
+
+@pytest.mark.parametrize(
+    ("typed", "read"),
+    [
+        (
+            "Si 110 --momentum 400 GeV/c --bend=200 µrad",
+            "Si 110 --momentum 400GeV/c --bend=200µrad",
+        ),
+        ("--pv 400 C 110 --radius 10 m", "--pv 400 C 110 --radius 10m"),
+        ("Si 110 m --radius 10cm m", "Si 110 m --radius 10cm m"),
+    ],
+)
+def test_a_unit_needs_no_quotes(typed, read):
+    assert with_units_attached(typed.split()) == read.split()
 
 
 def test_help_imports_no_jax():
