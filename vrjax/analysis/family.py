@@ -9,7 +9,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -21,7 +21,7 @@ from jax.typing import ArrayLike
 from vrjax.analysis.least_squares import Vector
 from vrjax.numerics.arguments import FINITE, as_float, checked
 from vrjax.potentials.base import Potential, phase, with_charge
-from vrjax.potentials.crystals import ThermalCrystal
+from vrjax.potentials.crystals import CrystalSeries, ThermalCrystal
 from vrjax.potentials.fourier import fourier_series
 from vrjax.reflection.mean import mean_angle
 
@@ -184,14 +184,8 @@ def _fingerprint(potential: Potential) -> Any:
     return structure, [np.asarray(leaf).tobytes() for leaf in leaves]
 
 
-class _Series(Potential):
-    """Any thermal crystal in one form, so that all materials, planes and models share a kernel."""
-
-    period: Array
-    cosines: Array
-
-    _widest_cell: ClassVar[float] = ThermalCrystal._widest_cell
-    _cell_capacity: ClassVar[int] = ThermalCrystal._cell_capacity
+class _PaddedSeries(CrystalSeries):
+    """A series of one length for every crystal, so that they all share a kernel."""
 
     def __call__(self, x: ArrayLike) -> Array:
         def first(harmonics: int | None) -> Callable[[], Array]:
@@ -242,7 +236,7 @@ def _is_float(leaf: Any) -> bool:
 def _signed(potential: Potential, sign: Array) -> Potential:
     if isinstance(potential, ThermalCrystal):
         cosines = jnp.pad(sign * potential.cosines, (0, -potential.harmonics % 512))
-        return _Series(as_float(potential.period), cosines)
+        return _PaddedSeries(as_float(potential.period), cosines)
     return with_charge(potential, sign)
 
 

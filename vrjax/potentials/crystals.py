@@ -45,7 +45,7 @@ class Crystal(ChargedPotential):
         def u(self) -> Any: ...
 
     _widest_cell: ClassVar[float] = 1.0
-    _cell_capacity: ClassVar[int] = 64
+    _cell_capacity: ClassVar[int] = 32
 
     @property
     def period(self) -> Any:
@@ -83,13 +83,13 @@ class ThermalCrystal(Crystal):
         return nan_unless(damping[-1] >= _DAMPING_TRUSTED, self._strength * cosines)
 
     def __call__(self, x: ArrayLike) -> Array:
-        return _Series(self.period, self.cosines)(x)
+        return CrystalSeries(self.period, self.cosines)(x)
 
     def _simplified(self) -> Potential:
         return _as_series(self)
 
 
-class _Series(Potential):
+class CrystalSeries(Potential):
     """A thermal crystal that has forgotten its material, plane and atomic model."""
 
     period: Any
@@ -103,8 +103,8 @@ class _Series(Potential):
 
 
 @jax.jit
-def _as_series(crystal: ThermalCrystal) -> _Series:
-    return _Series(as_float(crystal.period), crystal.cosines)
+def _as_series(crystal: ThermalCrystal) -> CrystalSeries:
+    return CrystalSeries(as_float(crystal.period), crystal.cosines)
 
 
 class CrystalAtRest(Crystal):

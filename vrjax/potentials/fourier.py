@@ -60,7 +60,7 @@ def fourier_series(turns: Array, cosines: Array, sines: Array) -> Array:
 
     # Built from every operand, so that under shard_map the carry varies over the same axes.
     zero = jnp.zeros_like(turns + cosines[0] + sines[0])
-    (real, _), _ = lax.scan(add_harmonic, (zero, zero), (cosines, sines), reverse=True)
+    (real, _), _ = lax.scan(add_harmonic, (zero, zero), (cosines, sines), reverse=True, unroll=4)
     return real
 
 
