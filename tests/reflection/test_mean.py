@@ -147,15 +147,35 @@ def test_a_users_class_with_cusps():
     assert critical_force(tooth) == pytest.approx(18.0, rel=1e-12)
 
 
+class Step(vrjax.Potential):
+    """A barrier with upright sides and a flat top, whose cusps are given in other periods."""
+
+    period: float = 2.0
+    cusps: tuple = (-1.7, 4.8)
+
+    def __call__(self, x):
+        return jnp.where(abs(x % self.period - 0.55) < 0.25, 5.0, 0.0)
+
+
+def test_a_users_class_with_jumps():
+    # The well is 1.5 Å wide, and at a distance s from the barrier it is 5 − F·s deep.
+    forces = np.array([0.01, 1.0, 3.0, 40.0])
+    expected = (5**1.5 - np.maximum(5 - 1.5 * forces, 0) ** 1.5) / (3 * forces)
+    np.testing.assert_allclose(reduced(Step(), forces), expected, rtol=1e-10)
+    assert vrjax.critical_radius(Step(), 400.0) == 0
+
+
 class Cosine(vrjax.Potential):
     period: float
     wavelength: float
     offset: float = 0.0
     ripple: float = 0.0
+    kink: float = 0.0
 
     def __call__(self, x):
         turns = 2 * jnp.pi * x / self.wavelength
-        return self.offset + 4 * jnp.cos(turns) + self.ripple * jnp.cos(300 * turns)
+        faults = self.ripple * jnp.cos(300 * turns) + self.kink * abs(jnp.sin(turns - 1))
+        return self.offset + 4 * jnp.cos(turns) + faults
 
 
 def test_an_offset_changes_nothing():
@@ -166,8 +186,14 @@ def test_an_offset_changes_nothing():
 
 @pytest.mark.parametrize(
     "potential",
-    [Cosine(1.0, 1.1), Cosine(-1.0, 1.0), Cosine(1.0, 1.0, ripple=0.1), Cosine(1.0, 1.0, np.nan)],
-    ids=["wrong period", "negative period", "too many wells", "not finite"],
+    [
+        Cosine(1.0, 1.1),
+        Cosine(-1.0, 1.0),
+        Cosine(1.0, 1.0, ripple=0.1),
+        Cosine(1.0, 1.0, np.nan),
+        Cosine(1.0, 1.0, kink=1.0),
+    ],
+    ids=["wrong period", "negative period", "too many wells", "not finite", "a cusp not listed"],
 )
 def test_a_potential_that_cannot_be_resolved(potential):
     with pytest.raises(ValueError, match="cannot be resolved"):

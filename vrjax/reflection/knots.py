@@ -18,15 +18,16 @@ _CURVATURE_GRID = chebyshev.points(256)
 
 
 class Resolution(NamedTuple):
-    """The degree of a cell's polynomial, and its error as a fraction of the well depth."""
+    """What a cell's polynomial is held to."""
 
     degree: int
-    error: float
+    error: float  # as a fraction of the well depth
+    narrowest: float  # as a fraction of the stretch between two cusps
 
 
 def resolution(dtype: Any) -> Resolution:
     """Few cells of high degree are faster than many of low degree, until rounding sets in."""
-    return Resolution(24, 2e-13) if dtype == np.float64 else Resolution(12, 2e-6)
+    return Resolution(24, 2e-13, 1e-6) if dtype == np.float64 else Resolution(12, 2e-6, 1e-4)
 
 
 class Knots(NamedTuple):
@@ -78,7 +79,9 @@ def find_knots(potential: Potential, edges: Array, cusped: bool, noise: Array) -
 
     def unfinished(march: March) -> Array:
         room = (march.knots.used < capacity) & (march.steps < 4 * capacity)
-        return (march.stretch < edges.size - 1) & room
+        # Pieces that shrink for ever would pass a cusp that is not listed, with a wrong slope.
+        least = resolution(edges.dtype).narrowest * jnp.diff(edges)[march.stretch]
+        return (march.stretch < edges.size - 1) & room & (march.reach > least)
 
     def advance(march: March) -> March:
         knots, stretch, start = march.knots, march.stretch, march.start
