@@ -1,5 +1,6 @@
 """The reduced angle as a physicist would write it with SciPy. It shares no code with vrjax."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -33,8 +34,14 @@ class ScipySeries:
         even = np.cos(phase) @ (scale * self.cosines)
         return even if self.sines is None else even + np.sin(phase) @ (scale * self.sines)
 
-    def reduced_angle(self, force: float, tolerance: float = 1e-9) -> float:
-        """G(F): `brentq` for both ends of each well, and `quad` between them."""
+    def reduced_angle(
+        self, force: float, tolerance: float = 1e-9, hints: Sequence[float] = ()
+    ) -> float:
+        """G(F): `brentq` for both ends of each well, and `quad` between them.
+
+        At a tiny force the left end has a feature that `quad` can miss at any tolerance. `hints`
+        are fractions of the well's width at which to make it look.
+        """
 
         def tilted(x: float) -> float:
             return self(x) - force * x
@@ -66,6 +73,7 @@ class ScipySeries:
                 start = brentq(lambda x, w: tilted(x) - w, start, stop, args=(level,), xtol=1e-14)
             elif tilted(start) > level:
                 continue  # The well is shallower than rounding.
+            points = [start + hint * (top - start) for hint in hints] + everywhere[higher + 1 : i]
             area += quad(
                 root_of_depth,
                 start,
@@ -74,7 +82,7 @@ class ScipySeries:
                 epsabs=tolerance,
                 epsrel=tolerance,
                 limit=200,
-                points=everywhere[higher + 1 : i] or None,
+                points=points or None,
                 full_output=True,
             )[0]
         return area / self.period

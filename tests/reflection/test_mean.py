@@ -47,7 +47,9 @@ def hard_forces(potential, series):
 
 def assert_matches_scipy(potential, series):
     forces = hard_forces(potential, series)
-    expected = np.array([series.reduced_angle(force, tolerance=1e-12) for force in forces])
+    expected = np.array(
+        [series.reduced_angle(force, 1e-12, hints=(1e-5, 1e-3)) for force in forces]
+    )
     np.testing.assert_allclose(reduced(potential, forces), expected, 0, 1e-9 * expected[0])
     with jax.enable_x64(False):
         single = reduced(potential, forces)
@@ -78,6 +80,7 @@ def test_every_force_on_crystals(material, plane, charge):
 @given(st.integers(0, 2**32))
 @example(208)  # These two have deep ripples in their curvature.
 @example(1166)
+@example(17)  # Without hints, SciPy is 3e-9 off at a tiny force.
 def test_every_force_on_random_potentials(seed):
     potential = random_potential(seed)
     assert_matches_scipy(
