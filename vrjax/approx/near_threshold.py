@@ -63,7 +63,6 @@ def _sum_over_wells(
     cells: Cells, third: Array, at_inflection: Array, pv: Array, radius: Array
 ) -> tuple[Array, Array]:
     last_force, vanishes = singular.vanishing_wells(cells)
-    vanishes &= jnp.arange(cells.capacity) < cells.count
     smooth = vanishes & at_inflection
     strength = jnp.where(smooth, jnp.where(smooth, -third, 1) ** -0.75, 0)
 

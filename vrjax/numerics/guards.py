@@ -1,6 +1,6 @@
 """Operations that stay finite, derivatives included, where a quantity has shrunk to nothing.
 
-Each uses its argument once. XLA would compute a cheap argument afresh for a second use.
+The guards come before the root or quotient: after it, XLA would compute their input twice.
 """
 
 import jax.numpy as jnp

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from vrjax.numerics.quadrature import gauss_legendre
+
 # 3ħ²/(k_B·atomic mass unit), in Å²·K.
 DEBYE_CONSTANT = 145.526
 
@@ -65,8 +67,8 @@ def thermal_amplitude(material: Material, temperature_k: Any) -> Any:
     warmth = temperature_k / material.debye_temperature
     # Beyond t = 40 the integrand is below rounding.
     end = 1 / xp.maximum(warmth, 1 / 40)
-    nodes, weights = np.polynomial.legendre.leggauss(40)
-    t = end * (nodes + 1) / 2
-    integral = end / 2 * xp.sum(weights * t * xp.exp(-t) / -xp.expm1(-t))
+    nodes, weights = gauss_legendre(40)
+    t = end * nodes
+    integral = end * xp.sum(weights * t * xp.exp(-t) / -xp.expm1(-t))
     scale = DEBYE_CONSTANT / (material.mass * material.debye_temperature)
     return xp.sqrt(scale * (1 / 4 + warmth**2 * integral))

@@ -33,11 +33,6 @@ def running_maximum_integral(cells: Cells, force: Array) -> Array:
     return nan_unless(valid, jnp.where(valid, jnp.where(reflects, area / cells.period, 0), force))
 
 
-def with_slope(cells: Cells, force: Array) -> tuple[Array, Array]:
-    """G(F) and G′(F)."""
-    return jax.jvp(lambda f: running_maximum_integral(cells, f), (force,), (jnp.ones_like(force),))
-
-
 def _sweep(cells: Cells, force: Array) -> Array:
     """∫ √(running maximum − W) dx over one period, from right to left.
 

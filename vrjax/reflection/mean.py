@@ -54,7 +54,8 @@ def _evaluate(curve: Cells | Table, force: Array) -> Array:
     return running_maximum_integral(curve, force)
 
 
-def _with_slope(curve: Cells | Table, force: Array) -> tuple[Array, Array]:
+def with_slope(curve: Cells | Table, force: Array) -> tuple[Array, Array]:
+    """G(F) and G′(F)."""
     return jax.jvp(partial(_evaluate, curve), (force,), (jnp.ones_like(force),))
 
 
@@ -75,14 +76,14 @@ def _mean_angle(curve: Cells | Table, pv: Array, radius: Array) -> Array:
 @jax.jit
 def _curvature_slope(curve: Cells | Table, pv: Array, radius: Array) -> Array:
     force = centrifugal_force(pv, radius)
-    slope = angle_per_reduced(pv) * centrifugal_force(pv, 1) * _with_slope(curve, force)[1]
+    slope = angle_per_reduced(pv) * centrifugal_force(pv, 1) * with_slope(curve, force)[1]
     return jnp.where(_slope_diverges(curve, force), -jnp.inf, slope)
 
 
 @jax.jit
 def _k_factor(curve: Cells | Table, pv: Array, radius: Array) -> Array:
     force = centrifugal_force(pv, radius)
-    reduced, slope = _with_slope(curve, jnp.append(force, 0))
+    reduced, slope = with_slope(curve, jnp.append(force, 0))
     k = 4 * reduced[-1] * abs(slope[:-1]).reshape(force.shape) / curve.period
     return jnp.where(_slope_diverges(curve, force), jnp.inf, k)
 
