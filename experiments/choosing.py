@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import vrjax
 from vrjax.approx import nlo_log_constants
 from vrjax.approx.comparison import approximate_angles
-from vrjax.cli.compare import DESCRIPTIONS
+from vrjax.cli.commands.compare import DESCRIPTIONS
 
 TOLERANCES = (0.01, 0.05)
 CASES = [(plane, charge) for plane in ("110", "111") for charge in (1, -1)]

@@ -20,6 +20,8 @@ from scipy.special import ndtr
 
 import vrjax
 from experiments.beams.common import ELECTRON_GEV, Beam, header, row, solve, track
+from vrjax.beams.limits import highland_width
+from vrjax.beams.summary import Peak, fit_peak
 from vrjax.plots.style import (
     BLACK,
     BLUE,
@@ -31,8 +33,6 @@ from vrjax.plots.style import (
     save,
 )
 from vrjax.reflection.beam import angle_per_reduced, centrifugal_force
-from vrjax.scattering.limits import highland_width
-from vrjax.scattering.summary import Peak, fit_peak
 
 MEASURED, MEASURED_ERROR = 2.9, 0.1  # √eV
 RADIUS_M, LENGTH_M = 0.15, 60e-6

@@ -24,8 +24,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrjax.cli.main import app
+from vrjax.cli.options.words import with_units_attached
 from vrjax.cli.runtime import configure_jax
-from vrjax.cli.words import with_units_attached
 from vrjax.files.atomic import atomic_write
 
 ROOT = Path(__file__).parents[1]

@@ -12,12 +12,12 @@ from scipy.special import ndtr, ndtri
 
 import vrjax
 from experiments.beams.common import LEVELS, PION_GEV, PROTON_GEV, Beam, header, largest, row
-from vrjax.scattering.arguments import checked_crossing, checked_crystal
-from vrjax.scattering.chain import Course, follow_course
-from vrjax.scattering.grid import Grid, choose_grid
-from vrjax.scattering.medium import find_medium
-from vrjax.scattering.tracker import follow
-from vrjax.scattering.tracker_plan import prepare
+from vrjax.beams.tracker import follow
+from vrjax.methods.kinetic.chain import Course, follow_course
+from vrjax.methods.kinetic.grid import Grid, choose_grid
+from vrjax.methods.kinetic.medium import find_medium
+from vrjax.methods.tracking.plan import prepare
+from vrjax.setup.arguments import checked_crossing, checked_crystal
 
 # In θc. Without scattering there are edges and spikes that are finer than the solver's grid.
 SMEARING = 0.1

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from experiments.beams.common import Beam, header, row, solve
-from tests.scattering.reference_beams import reference_beam
-from vrjax.scattering.summary import quantiles
+from tests.beams.reference_beams import reference_beam
+from vrjax.beams.summary import quantiles
 
 EDGES = np.linspace(-250, 100, 1401)  # µrad
 

@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 import vrjax
 from experiments.beams.common import PROTON_GEV, Beam, header, row, solve, track
-from vrjax.scattering.limits import highland_width, radiation_length
-from vrjax.scattering.summary import quantiles
+from vrjax.beams.limits import highland_width, radiation_length
+from vrjax.beams.summary import quantiles
 
 PV_GEV, RADIATION_LENGTHS, CRITICAL_ANGLES = 400.0, 0.01, 15
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.beams.common import Beam, header, largest, row, solve, track
-from tests.scattering.reference_beams import ROWS, reference_beam
+from tests.beams.reference_beams import ROWS, reference_beam
 
 # Of the cumulative probability, the channeled share, the exposure and the sideways median.
 TRACKING_TOLERANCES = np.array([0.01, 0.01, 0.02, 0.03])

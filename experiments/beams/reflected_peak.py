@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 import vrjax
 from experiments.beams.common import PION_GEV, PROTON_GEV, Beam, header, row, solve, track
+from vrjax.beams.limits import scattering_radius
+from vrjax.beams.summary import Summary, summarise
 from vrjax.plots.style import COLOURS, GREY, check_plot_path, new_figure, save
-from vrjax.scattering.limits import scattering_radius
-from vrjax.scattering.summary import Summary, summarise
 
 RATIOS = np.array([1 / 8, 1 / 4, 1 / 2, 1, 2, 4])
 BEND = 10  # in θc

@@ -7,8 +7,8 @@ import numpy as np
 import vrjax
 from experiments.beams.agreement import TOLERANCES, compare
 from experiments.beams.common import PROTON_GEV, Beam, header, row
-from vrjax.scattering.chain import Course
-from vrjax.scattering.resolution import resolution_warnings
+from vrjax.beams.resolution import resolution_warnings
+from vrjax.methods.kinetic.chain import Course
 
 BEAMS = 400
 PLANES = ("Si", 110), ("Si", 111), ("Ge", 110), ("W", 110), ("C", 110)

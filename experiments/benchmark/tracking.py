@@ -11,7 +11,8 @@ from scipy.integrate import solve_ivp
 
 import vrjax
 from experiments.benchmark.timing import Row, peak_gigabytes, seconds
-from vrjax.reflection.beam import ANGSTROM_PER_M, EV_PER_GEV, centrifugal_force
+from vrjax.physics.constants import ANGSTROM_PER_M, EV_PER_GEV
+from vrjax.reflection.beam import centrifugal_force
 
 PV_GEV, RADIUS_M, LENGTH_M = 400.0, 10.0, 2e-3
 PARTICLES, SCIPY_PARTICLES = 10_000, 3

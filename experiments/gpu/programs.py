@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 import vrjax
-from vrjax.fitting.family import Family, angles_and_jacobian
+from vrjax.fitting.angles.family import Family, angles_and_jacobian
 
 PROTON_GEV = 0.938272
 

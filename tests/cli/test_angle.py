@@ -145,6 +145,6 @@ def test_help_imports_no_jax():
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     result = subprocess.run(command, capture_output=True, text=True, check=True, env=ascii_only)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "vrjax.cli.angle" in imported
+    assert "vrjax.cli.commands.angle" in imported
     assert not imported & {"jax", "equinox", "matplotlib", "xarray", "scipy", "particle"}
     assert "Thermal" in result.stdout

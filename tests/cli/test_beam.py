@@ -7,7 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 import vrjax
-from tests.scattering.reference_beams import reference_beam
+from tests.beams.reference_beams import reference_beam
 from vrjax.cli.progress import progress
 
 TIGHT = "Si 110 --momentum 400 --length 0.4mm --radius 1.4m --divergence 5urad"

@@ -12,7 +12,7 @@ from experiments.benchmark.baseline import ScipySeries
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(importlib.resources.files("vrjax.files") / "ua9_h8.csv", "data.csv")
+    shutil.copy(importlib.resources.files("vrjax.files.measurements") / "ua9_h8.csv", "data.csv")
     (tmp_path / "bare.txt").write_text("R_m angle\n3.236 9.15\n8.805 13.08\n13.82 14.03\n")
     return tmp_path
 

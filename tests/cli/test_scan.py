@@ -6,9 +6,9 @@ import pandas
 import pytest
 import xarray
 
-from vrjax.cli.axis import parse_axis
-from vrjax.cli.options import Beam, Crystal
-from vrjax.cli.scan import _plan
+from vrjax.cli.commands.scan import _plan
+from vrjax.cli.options.axis import parse_axis
+from vrjax.cli.options.groups import Beam, Crystal
 from vrjax.files import units
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import vrjax
-from vrjax.cli.words import with_units_attached
+from vrjax.cli.options.words import with_units_attached
 from vrjax.files.ions import beam_dimension, momenta
-from vrjax.files.particles import find_particle, pv_gev
 from vrjax.files.units import parse_quantity
+from vrjax.physics.species import find_particle, pv_gev
 
 LEAD = find_particle("Pb208")
 PER_CHARGE = ["6.8 Z TeV", "6.8ZTeV/c", "6.8 Z·TeV", "6.8 TeV/Z", "6.8 TeV/c per charge", "6.8 TV"]

@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from vrjax.cli.beam_case import BeamCase
+from vrjax.beams import distribution
+from vrjax.beams.tracker import TrackedBeam, track_beam
 from vrjax.cli.command import reworded
+from vrjax.cli.options.scattering import BeamCase
 from vrjax.cli.progress import progress
 from vrjax.cli.runtime import run_compiled
-from vrjax.scattering import distribution
-from vrjax.scattering.arguments import checked_crossing, checked_crystal
-from vrjax.scattering.tracker import TrackedBeam, track_beam
+from vrjax.setup.arguments import checked_crossing, checked_crystal
 
 _EVEN_EDGES, _TAIL_EDGES = 2**15, 512
 _CPU_BATCH, _GPU_BATCH = 2048, 2**20

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vrjax.cli.beam_case import BeamCase
+from vrjax.beams.resolution import resolution_warnings
+from vrjax.beams.summary import PEAK_WIDTHS, Summary, quantiles, summarise
 from vrjax.cli.beam_methods import Exit, fine_edges, solved, tracked
+from vrjax.cli.options.scattering import BeamCase
 from vrjax.cli.output import MICRORADIAN
 from vrjax.cli.runtime import run_compiled
-from vrjax.particles.distribution import angle_spread
-from vrjax.scattering.chain import Course
-from vrjax.scattering.resolution import resolution_warnings
-from vrjax.scattering.summary import PEAK_WIDTHS, Summary, quantiles, summarise
+from vrjax.coherent.distribution import angle_spread
+from vrjax.methods.kinetic.chain import Course
 
 _PILOT_PARTICLES, _FEWEST_IN_PEAK = 4096, 100
 # In θc: the narrowest peak that the solver gets right, and how far from the planes they do nothing.

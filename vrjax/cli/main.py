@@ -7,19 +7,19 @@ from typing import Annotated
 import typer
 
 from vrjax import __version__
-from vrjax.cli.angle import angle
-from vrjax.cli.beam import beam
 from vrjax.cli.command import as_command
-from vrjax.cli.design import design
-from vrjax.cli.distribution import distribution
-from vrjax.cli.fit import fit
-from vrjax.cli.fit_beam import fit_beam
-from vrjax.cli.orientation import orientation
+from vrjax.cli.commands.angle import angle
+from vrjax.cli.commands.beam import beam
+from vrjax.cli.commands.design import design
+from vrjax.cli.commands.distribution import distribution
+from vrjax.cli.commands.fit import fit
+from vrjax.cli.commands.fit_beam import fit_beam
+from vrjax.cli.commands.orientation import orientation
+from vrjax.cli.commands.potential import potential
+from vrjax.cli.commands.scan import scan
+from vrjax.cli.options.words import with_units_attached
 from vrjax.cli.output import tolerate_narrow_encodings
-from vrjax.cli.potential import potential
 from vrjax.cli.runtime import configure_jax
-from vrjax.cli.scan import scan
-from vrjax.cli.words import with_units_attached
 
 COMMANDS: list[Callable[..., None]] = [
     angle,

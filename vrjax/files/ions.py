@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from vrjax.files import units
-from vrjax.files.particles import Measure, Particle, pv_gev
 from vrjax.files.units import Dimension
+from vrjax.physics.species import Measure, Particle, pv_gev
 from vrjax.scans.axes import as_axis
 
 

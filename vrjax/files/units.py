@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+from vrjax.physics.constants import DALTON_GEV
+
 
 class Dimension(NamedTuple):
     """A kind of quantity, the unit it is returned in, and the size of each unit it accepts."""
@@ -24,7 +26,6 @@ PER_CHARGE, PER_NUCLEON = "/z", "/a"
 SHARES = {PER_CHARGE: "z|q|charge", PER_NUCLEON: "a|u|n|amu|nucleon|nucl?"}
 
 _GEV = {"ev": 1e-9, "kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3, "pev": 1e6}
-DALTON_GEV = 0.93149410372
 _METRES = {
     **{"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12},
     **dict.fromkeys(("mum", "micron", "microns", "micrometer"), 1e-6),

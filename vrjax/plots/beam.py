@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from vrjax.beams.summary import Summary
 from vrjax.plots.style import BLUE, GREEN, VERMILLION, literal, new_figure
-from vrjax.scattering.summary import Summary
 
 # The logarithmic panel reaches at most this far below the peak.
 _DEPTH = 1e-5

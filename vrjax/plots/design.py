@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.interpolate import Akima1DInterpolator
 
-from vrjax.fitting.design.search import Design
-from vrjax.fitting.design.tolerance import LOSS
+from vrjax.design.search import Design
+from vrjax.design.tolerance import LOSS
 from vrjax.plots.style import BLUE, GREY, VERMILLION, literal, new_figure
 
 

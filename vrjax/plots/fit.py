@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vrjax.fitting.measurements import Measurements, row_crystals
-from vrjax.fitting.result import Band, FitResult
+from vrjax.fitting.angles.measurements import Measurements, row_crystals
+from vrjax.fitting.angles.result import Band, FitResult
+from vrjax.physics.constants import EV_PER_GEV
 from vrjax.plots.style import COLOURS, GREY, literal, new_figure
-from vrjax.reflection.beam import EV_PER_GEV, centrifugal_force, radius_at_force
+from vrjax.reflection.beam import centrifugal_force, radius_at_force
 
 _MARKERS = "osD^vP<>"
 _POINTS = 128

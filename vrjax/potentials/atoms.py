@@ -12,13 +12,11 @@ from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import NON_NEGATIVE, as_float, checked
+from vrjax.physics.constants import BOHR_RADIUS
 from vrjax.potentials import coefficients, plane_sums
 from vrjax.potentials.base import parameter
 from vrjax.potentials.lattices import ELEMENTS
 from vrjax.potentials.names import material_symbol, model_name
-
-BOHR_RADIUS = 0.529177210903  # Å
-E_SQUARED = 14.3996454784  # eV·Å
 
 
 class Atom(eqx.Module):

@@ -12,7 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import NON_NEGATIVE, as_float, is_traced, nan_unless
-from vrjax.potentials.atoms import BOHR_RADIUS, E_SQUARED, Atom, atom_model
+from vrjax.physics.constants import BOHR_RADIUS, E_SQUARED
+from vrjax.potentials.atoms import Atom, atom_model
 from vrjax.potentials.base import ChargedPotential, Potential, checked_charge, parameter, phase
 from vrjax.potentials.fourier import fourier_series
 from vrjax.potentials.lattices import ELEMENTS, Planes, thermal_amplitude

@@ -8,9 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import NON_NEGATIVE, POSITIVE, Rule, as_float, checked
-
-EV_PER_GEV = 1e9
-ANGSTROM_PER_M = 1e10
+from vrjax.physics.constants import ANGSTROM_PER_M, EV_PER_GEV
 
 RADIUS = Rule(lambda x: x > 0, "positive")
 

@@ -5,8 +5,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import as_float
+from vrjax.physics.constants import EV_PER_GEV
 from vrjax.potentials.base import Potential
-from vrjax.reflection.beam import EV_PER_GEV, checked_pv, radius_at_force
+from vrjax.reflection.beam import checked_pv, radius_at_force
 from vrjax.reflection.cells import cut_into_cells
 
 

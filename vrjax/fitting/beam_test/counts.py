@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vrjax.fitting.histogram import Histogram
+from vrjax.fitting.beam_test.histogram import Histogram
 
 Floats = NDArray[np.float64]
 

@@ -8,19 +8,19 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from vrjax.beams.limits import scattering_warnings
 from vrjax.fitting.beam_test.counts import Counts
+from vrjax.fitting.beam_test.histogram import Histogram
 from vrjax.fitting.beam_test.likelihood import fit_quality, pulls
 from vrjax.fitting.beam_test.response import REACH, Setup
 from vrjax.fitting.beam_test.search import CLEAR_GAIN, WIDTHS, Found, find_best, typical_sizes
 from vrjax.fitting.beam_test.start import read_start
-from vrjax.fitting.histogram import Histogram
 from vrjax.fitting.uncertainty import from_jacobian
+from vrjax.methods.kinetic.medium import find_medium
 from vrjax.numerics.arguments import NON_NEGATIVE
 from vrjax.potentials.base import parameter
 from vrjax.potentials.crystals import Crystal
-from vrjax.scattering.arguments import ANGULAR_WIDTH, SMALL_ANGLE, checked_crystal
-from vrjax.scattering.limits import scattering_warnings
-from vrjax.scattering.medium import find_medium
+from vrjax.setup.arguments import ANGULAR_WIDTH, SMALL_ANGLE, checked_crystal
 
 OPTIONAL = ("u", "potential_scale", "orientation_spread")
 

@@ -19,12 +19,12 @@ import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
+from vrjax.beams.distribution import Beams, grid_for
 from vrjax.fitting.beam_test.counts import Floats
+from vrjax.methods.kinetic.chain import Course, follow_course
+from vrjax.methods.kinetic.grid import Grid, rise
+from vrjax.methods.kinetic.medium import find_medium
 from vrjax.potentials.crystals import ThermalCrystal
-from vrjax.scattering.chain import Course, follow_course
-from vrjax.scattering.distribution import Beams, grid_for
-from vrjax.scattering.grid import Grid, rise
-from vrjax.scattering.medium import find_medium
 
 # The rms of each beam that is solved for. It fills the gaps between the closest of them.
 KNOT_WIDTH = 0.06

@@ -1,0 +1,1 @@
+"""The histograms and tracks of beam tests."""

@@ -1,0 +1,1 @@
+"""Titled columns of numbers, from text or a workbook."""

@@ -1,0 +1,1 @@
+"""Fits of a potential to measured mean angles."""

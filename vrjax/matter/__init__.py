@@ -1,0 +1,1 @@
+"""What a crystal's atoms do to a particle, beyond their mean potential."""

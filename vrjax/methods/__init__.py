@@ -1,0 +1,1 @@
+"""The ways to carry a beam through a crystal. None imports another."""

@@ -1,0 +1,1 @@
+"""The solver: the kinetic equation on a grid of position and angle."""

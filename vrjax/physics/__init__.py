@@ -1,0 +1,1 @@
+"""Constants, kinematics and particle species, each stated once."""

@@ -1,0 +1,13 @@
+"""Physical constants, and the factors between the beam's units and the lattice's."""
+
+EV_PER_GEV = 1e9
+ANGSTROM_PER_M = 1e10
+
+BOHR_RADIUS = 0.529177210903  # Å
+E_SQUARED = 14.3996454784  # eV·Å
+HBAR_C = 1973.269804  # eV·Å
+FINE_STRUCTURE = E_SQUARED / HBAR_C
+
+ELECTRON_MASS_GEV = 0.51099895069e-3
+PROTON_MASS_GEV = 0.93827208943
+DALTON_GEV = 0.93149410372
