@@ -18,21 +18,26 @@ for sign, depth in [(1, 1.0), (1, 2.0), (-1, 1.0)]:
 VALUES = [repr(1 / 3), repr(2 / 3), repr(-1 / 3)]
 
 
-def run_program(cache):
+def run_program(cache, **settings):
     """How often the function was traced. The values must be right, and nothing else printed."""
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache), "JAX_ENABLE_X64": "0"}
     result = subprocess.run(
-        [sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True
+        [sys.executable, "-c", PROGRAM], env=environment | settings, capture_output=True, text=True
     )
     lines = result.stdout.split()
     assert [line for line in lines if line != "traced"] == VALUES, result.stderr
-    assert "cache" not in result.stderr
+    assert result.stderr.count("No cache") <= len(settings)
+    assert settings or "cache" not in result.stderr
     return lines.count("traced")
 
 
 def test_programs_are_kept_and_broken_ones_replaced(tmp_path):
     assert run_program(tmp_path) == 2
-    assert run_program(tmp_path) == 0
+    entries = set(tmp_path.glob("*-cache"))
+    # Without the package filelock, JAX fails to open a cache of limited size.
+    assert run_program(tmp_path, JAX_COMPILATION_CACHE_MAX_SIZE="100000000") == 0
+    assert entries
+    assert set(tmp_path.glob("*-cache")) == entries
     for entry in tmp_path.iterdir():
         entry.write_bytes(entry.read_bytes()[:100])
     assert run_program(tmp_path) == 2

@@ -11,6 +11,7 @@ import gc
 import hashlib
 import os
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,8 +23,10 @@ import platformdirs
 from vrjax.files.atomic import atomic_write
 
 _CACHE_TROUBLE = re.compile(
-    r"Error (reading|writing) persistent compilation cache entry for '(\w+)'"
+    r"Error (?:reading|writing) persistent compilation cache entry for '([\w-]+)': (\w+): (.*)"
 )
+# What zlib, Zstandard and XLA raise for a damaged entry. Other trouble says nothing of the entry.
+_DAMAGE = ("error", "ZstdError", "JaxRuntimeError")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # JAX names an entry after its function, and other programs may keep theirs in the same folder.
 _OUR_PREFIX = "vrjax_"
@@ -40,12 +43,15 @@ def configure_jax() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     show = warnings.showwarning
+    tell_once = functools.cache(lambda reason: print(f"No cache: {reason}", file=sys.stderr))
 
     def show_unless_about_the_cache(message: Warning | str, *details: Any, **more: Any) -> None:
         if not (trouble := _CACHE_TROUBLE.match(str(message))):
             show(message, *details, **more)
-        else:
-            _discard(trouble[2])
+        elif trouble[2] in _DAMAGE:
+            _discard(trouble[1])
+        elif trouble[2] == "RuntimeError":  # A setting that JAX cannot follow.
+            tell_once(trouble[3])
 
     warnings.showwarning = show_unless_about_the_cache
 
