@@ -12,6 +12,7 @@ import vrjax
 from vrjax.cli.command import reworded
 from vrjax.cli.options.case import Output, Plot, check_outputs, read_angle
 from vrjax.cli.options.groups import Beam, Crystal, Json, option, read_positive
+from vrjax.cli.options.histogram import HistogramOptions, reading_json, reading_rows
 from vrjax.cli.options.subject import PLAIN_WORDS, read_subject
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.progress import progress
@@ -33,21 +34,6 @@ _LABELS = {
     "entry_scale": ("Scale of the entry axis", ""),
 }
 _FREE = {"u": "u", "scale": "potential_scale", "spread": "orientation_spread"}
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where the counts are."""
-
-    file: Annotated[
-        Path, typer.Argument(help="A histogram or a list of events: .root, .csv or .npz.")
-    ]
-    histogram: Annotated[
-        str | None, option("--histogram", "NAME", "Data", "Which one, if the file has several.")
-    ] = None
-    unit: Annotated[
-        str | None, option("--unit", "UNIT", "Data", "Of the angles, such as urad, if not given.")
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -85,7 +71,10 @@ class Model:
 
 
 def fit_beam(
-    source: Source,
+    file: Annotated[
+        Path, typer.Argument(help="A histogram or a list of events: .root, .csv or .npz.")
+    ],
+    source: HistogramOptions,
     crystal: Crystal,
     beam: Beam,
     known: Model,
@@ -101,9 +90,9 @@ def fit_beam(
     """
     arguments = known.arguments()
     check_outputs(output, plot, None)
-    if output and output.exists() and source.file.exists() and output.samefile(source.file):
+    if output and output.exists() and file.exists() and output.samefile(file):
         raise ValueError(f"Cannot write {output}: it is the file that is being fitted.")
-    histogram = vrjax.read_histogram(source.file, name=source.histogram, unit=source.unit)
+    histogram = source.read(file)
     subject = read_subject(crystal, beam)
     with reworded(PLAIN_WORDS), progress("Preparing") as advance:
         fit = vrjax.fit_beam(
@@ -118,10 +107,10 @@ def fit_beam(
         )
 
     length_m = arguments["length_m"]
-    title = f"{subject.title}\n{source.file.name}, L = {1e3 * length_m:.5g} mm"
+    title = f"{subject.title}\n{file.name}, L = {1e3 * length_m:.5g} mm"
     if not fit.converged:
         title = f"NOT CONVERGED: {title}"
-    given = subject.given | {"file": str(source.file), "histogram": source.histogram}
+    given = subject.given | {"file": str(file), "histogram": source.histogram}
     given["length_m"] = length_m
     parameters, errors = _in_microradians(fit.parameters), _in_microradians(fit.errors)
     if output:
@@ -138,11 +127,12 @@ def fit_beam(
         keys = ("deviance", "expected_deviance", "entry_sign", "deflection_sign")
         results = {"parameters": parameters, "errors": errors} | {k: getattr(fit, k) for k in keys}
         results |= {"radius_m": length_m / fit.parameters["bend_rad"], "warnings": warnings}
-        print_json({"converged": fit.converged} | given | results)
+        print_json({"converged": fit.converged} | given | reading_json(histogram) | results)
     else:
         files = ", ".join(str(path) for path in (output, plot) if path)
         hint = "none; give -o fit.csv or --plot fit.png"
-        print_rows(title, [*_rows(fit, parameters, errors), Row("files", "Files", files or hint)])
+        rows = [*_rows(fit, parameters, errors), *reading_rows(histogram)]
+        print_rows(title, [*rows, Row("files", "Files", files or hint)])
         print_warnings(warnings)
 
 

@@ -1,7 +1,8 @@
 """The counts of a beam test, by deflection and entry angle."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,14 @@ MAX_BINS = 4_000_000
 WEIGHTED = "A Poisson fit needs plain counts: give them before any weighting or scaling."
 
 
+class Origin(NamedTuple):
+    """The column or the axis of a file that played one role. Counts have no unit."""
+
+    title: str
+    unit: str
+    sign: str = "signed as stored"
+
+
 @dataclasses.dataclass(frozen=True, init=False, eq=False)
 class Histogram:
     """Particles counted by measured deflection, and perhaps by measured entry angle.
@@ -19,7 +28,9 @@ class Histogram:
     `counts` has the shape (entry bins, deflection bins), or (deflection bins,) if
     `entry_edges_rad` is None. It holds whole numbers, in at most 4 million bins. The edges rise,
     and need not be even. Both angles keep the signs of their source, whatever its convention.
-    `notes` say what was assumed in reading it, and `source` where it came from.
+    `notes` say what was assumed in reading it, and `source` where it came from. `columns` gives
+    the `title`, `unit` and `sign` of what played each role, such as "entry" or "deflection".
+    `left_out` counts the events that no bin holds, by the reason.
 
     The arrays are read-only and float64.
     """
@@ -29,6 +40,8 @@ class Histogram:
     entry_edges_rad: NDArray[np.float64] | None
     notes: tuple[str, ...]
     source: str
+    columns: dict[str, Origin]
+    left_out: dict[str, int]
 
     def __init__(
         self,
@@ -38,6 +51,8 @@ class Histogram:
         *,
         notes: Sequence[str] = (),
         source: str = "",
+        columns: Mapping[str, Origin] | None = None,
+        left_out: Mapping[str, int] | None = None,
     ) -> None:
         deflection = _edges("deflection_edges_rad", deflection_edges_rad)
         entry = None if entry_edges_rad is None else _edges("entry_edges_rad", entry_edges_rad)
@@ -48,6 +63,8 @@ class Histogram:
             "entry_edges_rad": entry,
             "notes": (notes,) if isinstance(notes, str) else tuple(notes),
             "source": source,
+            "columns": dict(columns or {}),
+            "left_out": dict(left_out or {}),
         }
         for name, value in fields.items():
             if isinstance(value, np.ndarray):
