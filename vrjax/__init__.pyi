@@ -1,7 +1,10 @@
 from . import approx as approx
-from .beams.distribution import BeamDistribution as BeamDistribution
-from .beams.distribution import beam_distribution as beam_distribution
-from .beams.distribution import chain_distribution as chain_distribution
+from .beams.efficiency import efficiency as efficiency
+from .beams.released import BeamDistribution as BeamDistribution
+from .beams.released import beam_distribution as beam_distribution
+from .beams.released import chain_distribution as chain_distribution
+from .beams.simulation import simulate as simulate
+from .beams.track import track as track
 from .beams.tracker import TrackedBeam as TrackedBeam
 from .beams.tracker import track_beam as track_beam
 from .coherent.distribution import angle_distribution as angle_distribution
@@ -28,6 +31,7 @@ from .fitting.angles.studies import fit_fourier as fit_fourier
 from .fitting.beam_test.fit import BeamFit as BeamFit
 from .fitting.beam_test.fit import fit_beam as fit_beam
 from .fitting.beam_test.histogram import Histogram as Histogram
+from .fitting.beam_test.joint import fit_beam_tests as fit_beam_tests
 from .potentials.atoms import screening_function as screening_function
 from .potentials.base import Potential as Potential
 from .potentials.crystals import planar_potential as planar_potential
@@ -48,5 +52,8 @@ from .reflection.scales import critical_radius as critical_radius
 from .reflection.scales import well_depth as well_depth
 from .reflection.table import tabulate as tabulate
 from .scans.scan import scan as scan
+from .setup.beam import Beam as Beam
+from .setup.crystal import BentCrystal as BentCrystal
+from .setup.particles import Particles as Particles
 
 __version__: str

@@ -14,11 +14,11 @@ from jax.typing import ArrayLike
 
 from vrjax.approx.ranges import float_beam, require
 from vrjax.approx.straight import Flanks, find_flanks, slope_integral
-from vrjax.numerics.arguments import NON_NEGATIVE, as_float, checked, nan_unless
+from vrjax.numerics.arguments import NON_NEGATIVE, aligned, as_float, checked, nan_unless
 from vrjax.numerics.guards import ratio, sqrt
 from vrjax.potentials.base import Potential
 from vrjax.potentials.crystals import Crystal, at_rest
-from vrjax.reflection.beam import aligned, angle_per_reduced, centrifugal_force, radius_at_force
+from vrjax.reflection.beam import angle_per_reduced, centrifugal_force, radius_at_force
 from vrjax.reflection.cells import Cells, cut_into_cells
 from vrjax.reflection.knots import resolution
 from vrjax.reflection.mean import mean_angle

@@ -5,9 +5,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.approx.ranges import float_beam, require
-from vrjax.numerics.arguments import POSITIVE, as_float, checked
+from vrjax.numerics.arguments import POSITIVE, aligned, as_float, checked
 from vrjax.potentials.base import Potential
-from vrjax.reflection.beam import aligned, angle_per_reduced, centrifugal_force
+from vrjax.reflection.beam import angle_per_reduced, centrifugal_force
 from vrjax.reflection.cells import cut_into_cells
 from vrjax.reflection.mean import mean_angle
 

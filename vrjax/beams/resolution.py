@@ -1,11 +1,13 @@
-"""Where a beam keeps more detail than the solver does. Plain floats, not for tracing."""
+"""Where a beam keeps more detail than the solver does. NumPy, and not for tracing."""
 
-import math
+import functools
+from typing import Any
 
-from vrjax.beams.limits import highland_width
-from vrjax.methods.kinetic.chain import Course
-from vrjax.physics.constants import ANGSTROM_PER_M
-from vrjax.potentials.crystals import Crystal
+import numpy as np
+
+from vrjax.beams.limits import Row
+from vrjax.beams.scales import find_scales, highland_width, on_host
+from vrjax.setup.beam import Beam
 
 # In θc. The blur is that of divergence, smearing and scattering together.
 _LEAST_BLUR, _LEAST_BLUR_IF_TIGHT, _LEAST_BLUR_IF_PARALLEL = 0.15, 0.4, 0.5
@@ -13,26 +15,29 @@ _PARALLEL, _OFF_CENTRE = 1 / 27, (0.2, 1.5)
 _TIGHT = 1.2  # d/(R·θc²), at about twice the critical radius
 
 
-def resolution_warnings(
-    crystal: Crystal, pv_gev: float, mass_gev: float, critical_angle_rad: float, course: Course
-) -> list[str]:
+def resolution_warnings(row: Row, beam: Beam, smearing_rad: Any = 0.0) -> list[str]:
     """At most one message. The bounds come from comparing random beams with tracking."""
-    scattering = highland_width(crystal, pv_gev, float(sum(course.length_m)), mass_gev)
-    blur = math.hypot(course.divergence_rad, course.smearing_rad, scattering) / critical_angle_rad
-    bend = float(crystal.period) / ANGSTROM_PER_M / min(course.radius_m) / critical_angle_rad**2
-    parallel = course.divergence_rad < _PARALLEL * critical_angle_rad
-    entry = abs(course.entry_angle_rad[0]) / critical_angle_rad
-    off_centre = _OFF_CENTRE[0] < entry < _OFF_CENTRE[1]
+    row, beam, smearing_rad = on_host((list(row), beam, smearing_rad))
+    first, scales = row[0], find_scales(row[0], beam)
+    critical = scales.critical_angle_rad
+    scattering = highland_width(first.material, beam, sum(crystal.length_m for crystal in row))
+    blur = np.hypot(np.hypot(beam.divergence_rad, smearing_rad), scattering) / critical
+    tightest = functools.reduce(np.minimum, (crystal.radius_m for crystal in row))
+    tight = scales.unit_length_m / critical / tightest > _TIGHT
+    parallel = (beam.divergence_rad < _PARALLEL * critical) & (blur < _LEAST_BLUR_IF_PARALLEL)
+    entry = abs(first.entry_angle_rad) / critical
+    off_centre = (_OFF_CENTRE[0] < entry) & (entry < _OFF_CENTRE[1])
+    uneven = sum(abs(term) for term in first.curvature_profile) > 0
 
-    if blur < _LEAST_BLUR:
-        cause = "The crystal is so thin, and the beam so parallel,"
-    elif bend > _TIGHT and blur < _LEAST_BLUR_IF_TIGHT:
-        cause = "The crystal is so thin, and its bend so tight,"
-    elif parallel and off_centre and blur < _LEAST_BLUR_IF_PARALLEL:
-        cause = "The beam is so parallel, and so nearly along the planes,"
-    else:
-        return []
+    causes = {
+        "The crystal is so thin, and the beam so parallel,": blur < _LEAST_BLUR,
+        "The crystal is so thin, and its bend so tight,": tight & (blur < _LEAST_BLUR_IF_TIGHT),
+        "The beam is so parallel, and so nearly along the planes,": parallel & off_centre,
+        "The beam is so parallel, in an uneven bend,": parallel & uneven & (entry > _OFF_CENTRE[0]),
+    }
     return [
         f"{cause} that the exit angles keep detail below the solver's resolution. A peak's shape, "
         "and a share that cuts through one, may be off: give the real divergence, or track it."
-    ]
+        for cause, holds in causes.items()
+        if np.any(holds)
+    ][:1]

@@ -12,12 +12,15 @@ from jax.typing import ArrayLike
 from vrjax.methods.tracking.plan import Plan, prepare
 from vrjax.methods.tracking.steps import cross
 from vrjax.methods.tracking.tables import Tables
-from vrjax.numerics.arguments import as_float, is_traced, nan_unless
+from vrjax.numerics.arguments import aligned, as_float, is_traced, nan_unless
 from vrjax.numerics.schedule import in_chunks
 from vrjax.potentials.crystals import Crystal
-from vrjax.setup.arguments import checked_crossing, checked_crystal
+from vrjax.setup.beam import Beam
+from vrjax.setup.crystal import BentCrystal, changed
+from vrjax.setup.loose import as_objects
 
 MOST_STEPS = 10**7
+_GEOMETRY = "radius_m", "length_m", "entry_angle_rad"
 _CPU_CHUNK, _GPU_CHUNK = 2048, 2**20
 
 
@@ -53,9 +56,20 @@ def track_beam(
     Time grows with the number of planes crossed, and memory does not. A crossing of more than
     10⁷ steps is refused. There are no derivatives: `beam_distribution` has them.
     """
-    crossing = checked_crossing(pv_gev, radius_m, length_m, entry_angle_rad, mass_gev)
-    inputs = _without_derivatives((checked_crystal(crystal), crossing))
-    tables, plan, steps = prepare(*inputs)
+    geometry = {"radius_m": radius_m, "length_m": length_m, "entry_angle_rad": entry_angle_rad}
+    return cross_lattice(key, *as_objects(crystal, pv_gev, mass_gev, **geometry))
+
+
+def cross_lattice(key: Array, crystal: BentCrystal, beam: Beam) -> TrackedBeam:
+    """`track_beam` for the objects. The beam's divergence and the crystal's faces play no part."""
+    crystal, beam = _without_derivatives((crystal, beam))
+    geometry = {name: getattr(crystal, name) for name in _GEOMETRY}
+    species = {name: getattr(beam, name) for name in ("momentum_gev", "mass_gev")}
+    same_rank = dict(zip([*geometry, *species], aligned(**geometry, **species), strict=True))
+    tables, plan, steps = prepare(
+        changed(crystal, **{name: same_rank[name] for name in geometry}),
+        changed(beam, **{name: same_rank[name] for name in species}),
+    )
     if not is_traced(steps) and (most := np.max(np.asarray(steps), initial=0)) > MOST_STEPS:
         raise ValueError(
             f"A particle would need {most:.1e} steps, and the limit is {MOST_STEPS:.0e}. They grow "

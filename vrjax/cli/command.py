@@ -11,7 +11,10 @@ import typer
 
 from vrjax.cli.caveats import collecting
 from vrjax.cli.output import print_error, print_warnings
+from vrjax.cli.runtime import run_compiled
 from vrjax.files.notes import Remark
+from vrjax.numerics.errors import ArgumentError
+from vrjax.numerics.programs import run_by
 
 BAD_INPUT = 2
 WARNED = 3
@@ -43,7 +46,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def command(*, strict: bool = False, **values: Any) -> None:
         try:
-            with collecting() as caveats:
+            with collecting() as caveats, run_by(run_compiled):
                 filled = {
                     name: group(**{field: values.pop(field) for field in _fields(group)})
                     for name, group in groups.items()
@@ -69,15 +72,12 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextlib.contextmanager
-def reworded(words: Mapping[str, str]) -> Iterator[None]:
-    """The library's refusals, with a command's own names and remedies in place of its `words`."""
+def in_terms_of(options: Mapping[str, str]) -> Iterator[None]:
+    """The library's refusals, with a command's `options` in place of the arguments' names."""
     try:
         yield
-    except ValueError as error:
-        message = str(error)
-        for theirs, ours in words.items():
-            message = message.replace(theirs, ours)
-        raise ValueError(message) from None
+    except ArgumentError as error:
+        raise ValueError(error.worded(options)) from None
 
 
 def _fields(group: type) -> dict[str, inspect.Parameter]:

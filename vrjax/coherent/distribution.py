@@ -14,12 +14,12 @@ from jax.typing import ArrayLike
 
 from vrjax.coherent.branches import Branches, Segments, refine, trace_branches, variance
 from vrjax.coherent.edges import checked_edges
-from vrjax.numerics.arguments import NON_NEGATIVE, as_float, checked, is_traced, nan_unless
+from vrjax.numerics.arguments import NON_NEGATIVE, aligned, as_float, checked, is_traced, nan_unless
 from vrjax.numerics.guards import sqrt
 from vrjax.numerics.reversible import call_reversibly
 from vrjax.numerics.schedule import for_each, in_chunks
 from vrjax.potentials.base import Potential
-from vrjax.reflection.beam import aligned, angle_per_reduced, centrifugal_force, checked_beam
+from vrjax.reflection.beam import angle_per_reduced, centrifugal_force, checked_beam
 from vrjax.reflection.cells import Cells, cut_into_cells
 
 _SPREAD_NODES = 48

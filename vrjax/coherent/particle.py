@@ -11,18 +11,20 @@ from jax.typing import ArrayLike
 
 from vrjax.coherent.passage import passage, peak
 from vrjax.coherent.tracking import checked_entry_angle
-from vrjax.numerics.arguments import FINITE, POSITIVE, as_float, checked, is_traced, nan_unless
+from vrjax.numerics.arguments import (
+    FINITE,
+    POSITIVE,
+    aligned,
+    as_float,
+    checked,
+    is_traced,
+    nan_unless,
+)
 from vrjax.numerics.guards import ratio
 from vrjax.numerics.schedule import in_chunks
 from vrjax.physics.constants import EV_PER_GEV
 from vrjax.potentials.base import Potential, checked_potential
-from vrjax.reflection.beam import (
-    aligned,
-    angle_per_reduced,
-    centrifugal_force,
-    checked_beam,
-    checked_pv,
-)
+from vrjax.reflection.beam import angle_per_reduced, centrifugal_force, checked_beam, checked_pv
 from vrjax.reflection.cells import Cells, cut_into_cells
 
 

@@ -18,6 +18,7 @@ from vrjax.numerics.arguments import (
     FINITE,
     NON_NEGATIVE,
     Rule,
+    aligned,
     as_float,
     checked,
     is_traced,
@@ -27,7 +28,7 @@ from vrjax.numerics.reversible import call_reversibly
 from vrjax.numerics.schedule import repeat_while, short_scan
 from vrjax.physics.constants import ANGSTROM_PER_M, EV_PER_GEV
 from vrjax.potentials.base import Potential, checked_potential, cusp_positions, parameter
-from vrjax.reflection.beam import aligned, centrifugal_force, checked_beam
+from vrjax.reflection.beam import centrifugal_force, checked_beam
 
 # The fourth-order symplectic splitting SRKN₆ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142
 # (2002) 313. Each stage is a drift and a kick; a step's last kick is also the next one's first.

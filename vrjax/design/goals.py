@@ -14,7 +14,8 @@ from vrjax.potentials.base import parameter
 from vrjax.potentials.crystals import Crystal
 from vrjax.reflection.mean import mean_angle
 from vrjax.reflection.scales import critical_angle, critical_radius
-from vrjax.setup.arguments import ANGULAR_WIDTH, SMALL_ANGLE, checked_crystal
+from vrjax.setup.arguments import checked_crystal
+from vrjax.setup.rules import ANGULAR_WIDTH, SMALL_ANGLE
 
 Range = tuple[float | None, float | None]
 

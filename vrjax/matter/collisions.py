@@ -30,6 +30,7 @@ from vrjax.potentials.base import phase
 from vrjax.potentials.crystals import ThermalCrystal
 from vrjax.potentials.fourier import fourier_series
 from vrjax.potentials.lattices import ELEMENTS
+from vrjax.setup.beam import Beam
 
 MEAN_EXCITATION_EV = {"C": 78.0, "Si": 173.0, "Ge": 350.0, "W": 727.0}
 _ANGSTROM_PER_FM = 1e-5
@@ -70,17 +71,9 @@ class Law(NamedTuple):
         """The same law for angles measured in `angle`, which keeps float32 in its range."""
         return Law(self.strength / angle / angle, self.screening / angle, self.cutoff / angle)
 
-
-class Target(NamedTuple):
-    """Nuclei, or electrons."""
-
-    density: Density
-    law: Law
-
-
-def targets(crystal: ThermalCrystal, pv_gev: ArrayLike, mass_gev: ArrayLike) -> tuple[Target, ...]:
-    """The nuclei and the electrons. Their laws broadcast over `pv_gev` and `mass_gev`."""
-    return tuple(map(Target, densities(crystal), laws(crystal, pv_gev, mass_gev)))
+    def times(self, column: ArrayLike) -> "Law":
+        """The law for `column` targets per Å², which counts collisions."""
+        return self._replace(strength=self.strength * column)
 
 
 def densities(crystal: ThermalCrystal) -> tuple[Density, Density]:
@@ -94,18 +87,18 @@ def densities(crystal: ThermalCrystal) -> tuple[Density, Density]:
     structure = np.cos(2 * np.pi * np.outer(n, crystal._planes.positions)).mean(axis=1)
     k = 2 * jnp.pi * as_float(n) / period
     nuclei = 2 * as_float(structure) * jnp.exp(-((k * as_float(crystal.u)) ** 2) / 2)
-    atoms = element.lattice.atoms_per_cell / as_float(crystal.lattice_constant) ** 3
+    atoms = as_float(crystal.density)
     return (
         Density(atoms, nuclei, period),
         Density(element.atomic_number * atoms, nuclei * (1 - _unscreened(crystal, k)), period),
     )
 
 
-def laws(crystal: ThermalCrystal, pv_gev: ArrayLike, mass_gev: ArrayLike) -> tuple[Law, Law]:
+def laws(crystal: ThermalCrystal, beam: Beam) -> tuple[Law, Law]:
     """Of collisions with nuclei and with electrons."""
     element, m = ELEMENTS[crystal.material], ELECTRON_MASS_GEV
-    pv, mass, charge = as_float(pv_gev), as_float(mass_gev), as_float(crystal.charge)
-    p = momentum_from_pv(pv, mass)
+    numbers = beam.momentum_gev, beam.pv_gev, beam.energy_gev, beam.mass_gev, beam.charge
+    p, pv, energy, mass, charge = jnp.broadcast_arrays(*map(as_float, numbers))
     rutherford = jnp.pi * (2 * charge * E_SQUARED / EV_PER_GEV / pv) ** 2
     per_wave_number = HBAR_C / EV_PER_GEV / p
 
@@ -123,7 +116,7 @@ def laws(crystal: ThermalCrystal, pv_gev: ArrayLike, mass_gev: ArrayLike) -> tup
         strength=rutherford,
         screening=math.sqrt(2 * m * excitation / math.e) / p,
         # √(2m·T)/p, where T is the most energy that an electron can be given.
-        cutoff=2 * m / jnp.sqrt(mass**2 + 2 * m * jnp.hypot(p, mass) + m**2),
+        cutoff=2 * m / jnp.sqrt(mass**2 + 2 * m * energy + m**2),
     )
     return nuclei, electrons
 
@@ -138,11 +131,6 @@ def screening_wave_number(crystal: ThermalCrystal) -> Array:
     k = as_float(np.exp(low + (high - low) * nodes))
     incoherent = _unscreened(crystal, k) ** 2 * -jnp.expm1(-((k * as_float(crystal.u)) ** 2))
     return jnp.exp(low - 0.5 + (high - low) * jnp.sum(as_float(weights) * (1 - incoherent)))
-
-
-def momentum_from_pv(pv_gev: Array, mass_gev: Array) -> Array:
-    """The inverse of `pv_from_momentum`, in GeV."""
-    return jnp.sqrt(pv_gev * (pv_gev + jnp.hypot(pv_gev, 2 * mass_gev)) / 2)
 
 
 def _unscreened(crystal: ThermalCrystal, k: Array) -> Array:

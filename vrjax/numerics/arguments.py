@@ -9,6 +9,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from vrjax.numerics.errors import ArgumentError, Name
+
 
 class Rule(NamedTuple):
     """A condition that works on NumPy and JAX arrays alike, and the words for it."""
@@ -38,12 +40,26 @@ def checked(name: str, value: ArrayLike, rule: Rule, remedy: str = "") -> Any:
         return nan_unless(rule.holds(traced), traced)
     given = np.asarray(value)
     if given.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must be a real number or an array of them, got {value!r}.")
+        raise ArgumentError(
+            Name(name), f" must be a real number or an array of them, got {value!r}."
+        )
     holds = rule.holds(given)
     if not np.all(holds):
         offender = given[~holds].flat[0]
-        raise ValueError(f"{name} must be {rule.wording}, got {offender:g}. {remedy}".strip())
+        raise ArgumentError(Name(name), f" must be {rule.wording}, got {offender:g}. {remedy}")
     return as_float(value) if isinstance(value, Array) else np.array(given, dtype=np.float64)
+
+
+def aligned(**arrays: Any) -> tuple[Any, ...]:
+    """The arrays with leading axes added up to one rank. They must broadcast together."""
+    try:
+        rank = len(np.broadcast_shapes(*(array.shape for array in arrays.values())))
+    except ValueError:
+        shapes = " and ".join(f"{name} of shape {x.shape}" for name, x in arrays.items() if x.ndim)
+        raise ValueError(
+            f"{shapes} do not broadcast. For a grid, index one of them with [:, None]."
+        ) from None
+    return tuple(x.reshape((1,) * (rank - x.ndim) + x.shape) for x in arrays.values())
 
 
 def as_float(value: Any) -> Array:

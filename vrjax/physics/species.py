@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from vrjax.physics.constants import DALTON_GEV, ELECTRON_MASS_GEV, PROTON_MASS_GEV
+from vrjax.physics.kinematics import pv_of
 from vrjax.physics.spelling import tidy
 
 Measure = Literal["momentum", "energy", "kinetic", "pv"]
@@ -152,7 +153,7 @@ def pv_gev(measure: Measure, value_gev: Any, mass_gev: float | None) -> Any:
     if mass_gev is None:
         raise ValueError(f"The particle's mass is needed to turn its {noun} into pv.")
     if measure == "momentum":
-        return value * (value / np.hypot(value, mass_gev))
+        return pv_of(value, mass_gev)
     kinetic = value - mass_gev if measure == "energy" else value
     if (kinetic <= 0).any():
         raise ValueError(

@@ -57,10 +57,14 @@ class Crystal(ChargedPotential):
         return ELEMENTS[self.material].lattice.planes(self.plane)
 
     @property
+    def density(self) -> Any:
+        """Atoms per Å³."""
+        return ELEMENTS[self.material].lattice.atoms_per_cell / self.lattice_constant**3
+
+    @property
     def _strength(self) -> Array:
         """charge·4π·a_B·e²·ρ, which turns a form factor in Å into eV."""
-        density = ELEMENTS[self.material].lattice.atoms_per_cell / self.lattice_constant**3
-        return as_float(self.charge * 4 * math.pi * BOHR_RADIUS * E_SQUARED * density)
+        return as_float(self.charge * 4 * math.pi * BOHR_RADIUS * E_SQUARED * self.density)
 
 
 class ThermalCrystal(Crystal):

@@ -78,7 +78,7 @@ def thermal_amplitude(material: Material, temperature_k: Any) -> Any:
     # Beyond t = 40 the integrand is below rounding.
     end = 1 / xp.maximum(warmth, 1 / 40)
     nodes, weights = gauss_legendre(40)
-    t = end * nodes
-    integral = end * xp.sum(weights * t * xp.exp(-t) / -xp.expm1(-t))
+    t = end[..., None] * nodes
+    integral = end * xp.sum(weights * t * xp.exp(-t) / -xp.expm1(-t), axis=-1)
     scale = DEBYE_CONSTANT / (material.mass * material.debye_temperature)
     return xp.sqrt(scale * (1 / 4 + warmth**2 * integral))

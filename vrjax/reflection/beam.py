@@ -3,12 +3,12 @@
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from vrjax.numerics.arguments import NON_NEGATIVE, POSITIVE, Rule, as_float, checked
+from vrjax.numerics.arguments import NON_NEGATIVE, POSITIVE, Rule, aligned, as_float, checked
 from vrjax.physics.constants import ANGSTROM_PER_M, EV_PER_GEV
+from vrjax.physics.kinematics import pv_of
 
 RADIUS = Rule(lambda x: x > 0, "positive")
 
@@ -17,8 +17,7 @@ def pv_from_momentum(momentum_gev: ArrayLike, mass_gev: ArrayLike) -> Array:
     """Momentum times speed, p²/√(p² + m²), in GeV."""
     momentum = as_float(checked("momentum_gev", momentum_gev, POSITIVE, "Give it in GeV/c."))
     mass = as_float(checked("mass_gev", mass_gev, NON_NEGATIVE, "Give it in GeV/c²."))
-    momentum, mass = jnp.broadcast_arrays(momentum, mass)
-    return momentum * (momentum / jnp.hypot(momentum, mass))
+    return pv_of(*jnp.broadcast_arrays(momentum, mass))
 
 
 def checked_pv(pv_gev: ArrayLike) -> Any:
@@ -30,18 +29,6 @@ def checked_beam(pv_gev: ArrayLike, radius_m: ArrayLike) -> tuple[Any, Any]:
     pv = checked_pv(pv_gev)
     radius = checked("radius_m", radius_m, RADIUS, "Use inf for a straight crystal.")
     return aligned(pv_gev=pv, radius_m=radius)
-
-
-def aligned(**arrays: Any) -> tuple[Any, ...]:
-    """The arrays with leading axes added up to one rank. They must broadcast together."""
-    try:
-        rank = len(np.broadcast_shapes(*(array.shape for array in arrays.values())))
-    except ValueError:
-        shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in arrays.items())
-        raise ValueError(
-            f"{shapes} do not broadcast. For a grid, index one of them with [:, None]."
-        ) from None
-    return tuple(x.reshape((1,) * (rank - x.ndim) + x.shape) for x in arrays.values())
 
 
 def centrifugal_force(pv_gev: Any, radius_m: Any) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from vrjax.numerics.arguments import POSITIVE, checked, is_traced, nan_unless
+from vrjax.numerics.arguments import POSITIVE, aligned, checked, is_traced, nan_unless
 from vrjax.potentials.base import Potential
-from vrjax.reflection.beam import aligned, angle_per_reduced, checked_pv, radius_at_force
+from vrjax.reflection.beam import angle_per_reduced, checked_pv, radius_at_force
 from vrjax.reflection.cells import Cells, cut_into_cells
 from vrjax.reflection.integral import running_maximum_integral
 from vrjax.reflection.mean import with_slope

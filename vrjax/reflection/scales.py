@@ -1,11 +1,10 @@
 """The scales that a potential sets: its depth, the critical angle and the critical radius."""
 
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import as_float
-from vrjax.physics.constants import EV_PER_GEV
+from vrjax.physics.kinematics import lindhard_angle
 from vrjax.potentials.base import Potential
 from vrjax.reflection.beam import checked_pv, radius_at_force
 from vrjax.reflection.cells import cut_into_cells
@@ -19,7 +18,7 @@ def well_depth(potential: Potential) -> Array:
 def critical_angle(potential: Potential, pv_gev: ArrayLike) -> Array:
     """Lindhard's angle θc = √(2·(max V − min V)/pv), in rad."""
     pv = as_float(checked_pv(pv_gev))
-    return jnp.sqrt(2 / EV_PER_GEV * well_depth(potential) / pv)
+    return lindhard_angle(well_depth(potential), pv)
 
 
 def critical_radius(potential: Potential, pv_gev: ArrayLike) -> Array:

@@ -6,14 +6,14 @@ import typer
 
 from vrjax.cli.commands.compare import compare_approximations, print_comparison
 from vrjax.cli.options.case import read_case
-from vrjax.cli.options.groups import Beam, Bend, Crystal, Json
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Json
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 
 
 def angle(
-    crystal: Crystal,
-    beam: Beam,
-    bend: Bend,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
+    bend: BendOptions,
     compare: Annotated[
         bool, typer.Option("--compare", help="List each approximation, with its error.")
     ] = False,

@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from vrjax.cli.options.case import Output, Plot, angle_range, check_outputs, read_angle
-from vrjax.cli.options.groups import Beam, Bend, Crystal, Json, option
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Json, option
 from vrjax.cli.options.scattering import (
     Blur,
     Seed,
@@ -93,9 +93,9 @@ class Tracking:
 
 
 def beam(
-    crystal: Crystal,
-    beam: Beam,
-    bend: Bend,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
+    bend: BendOptions,
     alignment: Alignment,
     blur: Blur,
     tracking: Tracking,

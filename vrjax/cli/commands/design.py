@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 
 import vrjax
-from vrjax.cli.command import reworded
+from vrjax.cli.command import in_terms_of
 from vrjax.cli.options.case import Output, Plot, check_outputs, read_angle
-from vrjax.cli.options.groups import Beam, Crystal, Json, option, read_positive
+from vrjax.cli.options.groups import BeamOptions, CrystalOptions, Json, option, read_positive
+from vrjax.cli.options.objects import OPTIONS
 from vrjax.cli.options.scattering import read_width
-from vrjax.cli.options.subject import PLAIN_WORDS, read_subject
+from vrjax.cli.options.subject import read_subject
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.progress import progress
 from vrjax.files import units
@@ -83,8 +84,8 @@ class Bounds:
 
 
 def design(
-    crystal: Crystal,
-    beam: Beam,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
     aim: Aim,
     bounds: Bounds,
     output: Output = None,
@@ -107,7 +108,7 @@ def design(
         "radius_m": (limits["min_radius"], limits["max_radius"]),
         "most_exposure_m": limits["max_exposure"],
     }
-    with reworded(PLAIN_WORDS), progress("Searching") as advance:
+    with in_terms_of(OPTIONS), progress("Searching") as advance:
         options["progress"] = lambda stage: advance(label=stage)
         arguments = subject.crystal, subject.pv_gev, angle
         if aim.goal == "channeling":

@@ -9,7 +9,7 @@ import typer
 
 import vrjax
 from vrjax.cli.options.case import Output, Plot, angle_range, check_outputs, read_angle, read_case
-from vrjax.cli.options.groups import Beam, Bend, Crystal, Json, option
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Json, option
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_compiled
 
@@ -23,9 +23,9 @@ _TAIL = 1e-10
 
 
 def distribution(
-    crystal: Crystal,
-    beam: Beam,
-    bend: Bend,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
+    bend: BendOptions,
     smearing: Annotated[
         str | None,
         option(

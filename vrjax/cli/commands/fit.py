@@ -9,7 +9,7 @@ import typer
 
 import vrjax
 from vrjax.cli.options.fitting import Data, Model, Plan, dimension
-from vrjax.cli.options.groups import Beam, Bend, Json
+from vrjax.cli.options.groups import BeamOptions, BendOptions, Json
 from vrjax.cli.output import MICRORADIAN, console, print_json, print_table, print_warnings
 from vrjax.reflection.validity import limit_warnings
 
@@ -34,8 +34,8 @@ _HEADERS = {
 def fit(
     data: Data,
     model: Model,
-    beam: Beam,
-    bend: Bend,
+    beam: BeamOptions,
+    bend: BendOptions,
     plan: Plan,
     compare: Annotated[
         bool, typer.Option("--compare", help="Also give χ² for each of the five atomic models.")

@@ -9,11 +9,12 @@ import numpy as np
 import typer
 
 import vrjax
-from vrjax.cli.command import reworded
+from vrjax.cli.command import in_terms_of
 from vrjax.cli.options.case import Output, Plot, check_outputs, read_angle
-from vrjax.cli.options.groups import Beam, Crystal, Json, option, read_positive
+from vrjax.cli.options.groups import BeamOptions, CrystalOptions, Json, option, read_positive
 from vrjax.cli.options.histogram import HistogramOptions, reading_json, reading_rows
-from vrjax.cli.options.subject import PLAIN_WORDS, read_subject
+from vrjax.cli.options.objects import OPTIONS
+from vrjax.cli.options.subject import read_subject
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.progress import progress
 from vrjax.files import units
@@ -75,8 +76,8 @@ def fit_beam(
         Path, typer.Argument(help="A histogram or a list of events: .root, .csv or .npz.")
     ],
     source: HistogramOptions,
-    crystal: Crystal,
-    beam: Beam,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
     known: Model,
     output: Output = None,
     plot: Plot = None,
@@ -94,7 +95,7 @@ def fit_beam(
         raise ValueError(f"Cannot write {output}: it is the file that is being fitted.")
     histogram = source.read(file)
     subject = read_subject(crystal, beam)
-    with reworded(PLAIN_WORDS), progress("Preparing") as advance:
+    with in_terms_of(OPTIONS), progress("Preparing") as advance:
         fit = vrjax.fit_beam(
             histogram,
             subject.crystal,

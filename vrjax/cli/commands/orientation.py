@@ -16,7 +16,7 @@ from vrjax.cli.options.case import (
     read_angle,
     read_case,
 )
-from vrjax.cli.options.groups import Beam, Bend, Crystal, option
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, option
 from vrjax.cli.options.scattering import (
     Blur,
     Seed,
@@ -36,9 +36,9 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 def orientation(
-    crystal: Crystal,
-    beam: Beam,
-    bend: Bend,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
+    bend: BendOptions,
     blur: Blur,
     scattering: Annotated[
         bool,

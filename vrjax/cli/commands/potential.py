@@ -7,16 +7,16 @@ from typing import Annotated, Any
 import typer
 
 from vrjax.cli.options.case import UNRESOLVED, check_force, check_outputs, momenta_line
-from vrjax.cli.options.groups import Beam, Bend, Crystal, Json
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Json
 from vrjax.cli.output import Row, print_json, print_rows, print_warnings
 from vrjax.cli.runtime import run_briefly
 from vrjax.files.ions import momenta
 
 
 def potential(
-    crystal: Crystal,
-    beam: Beam,
-    bend: Bend,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
+    bend: BendOptions,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the potential (.png, .pdf, .svg).")
     ] = None,
@@ -36,7 +36,7 @@ def potential(
     }
     title = f"{crystal.label}, {projectile.name}"
     has_energy = {beam.momentum, beam.energy, beam.kinetic, beam.pv} != {None}
-    tilted = has_energy or bend != Bend()
+    tilted = has_energy or bend != BendOptions()
     if tilted:
         pv_gev, radius_m = beam.pv_gev(projectile), bend.geometry().radius_m
         check_force(pv_gev, radius_m)

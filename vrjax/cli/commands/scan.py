@@ -13,7 +13,7 @@ import typer
 
 from vrjax.cli.options.axis import parse_axis
 from vrjax.cli.options.case import check_not_source
-from vrjax.cli.options.groups import Beam, Crystal, option, read
+from vrjax.cli.options.groups import BeamOptions, CrystalOptions, option, read
 from vrjax.cli.output import MICRORADIAN, Row, console, print_rows, print_table, print_warnings
 from vrjax.files import ions, units
 from vrjax.physics import species as particles
@@ -30,8 +30,8 @@ MOST_PLOTTED_VALUES = 600
 
 
 def scan(
-    crystal: Crystal,
-    beam: Beam,
+    crystal: CrystalOptions,
+    beam: BeamOptions,
     radius: Annotated[str, option("--radius", "AXIS", "Bend", "Such as 0.1m:100m:1000.")],
     output: Annotated[
         Path | None,
@@ -86,7 +86,9 @@ def scan(
         _plot(plot, grid, title)
 
 
-def _plan(crystal: Crystal, beam: Beam, radius: str, variables: list[str], method: Any) -> "Grid":
+def _plan(
+    crystal: CrystalOptions, beam: BeamOptions, radius: str, variables: list[str], method: Any
+) -> "Grid":
     projectile = beam.projectile(parse_axis)
     name, charge, mass_gev = projectile[:3]
     given = beam.given_gev(parse_axis, projectile)

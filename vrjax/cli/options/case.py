@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from vrjax.cli.figures import figures
-from vrjax.cli.options.groups import Beam, Bend, Crystal, Geometry, read
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Geometry, read
 from vrjax.cli.output import MICRORADIAN
 from vrjax.files import ions, units
 from vrjax.physics.species import Particle
@@ -69,7 +69,7 @@ class Case(NamedTuple):
         ]
 
 
-def read_case(crystal: Crystal, beam: Beam, bend: Bend) -> Case:
+def read_case(crystal: CrystalOptions, beam: BeamOptions, bend: BendOptions) -> Case:
     projectile = beam.projectile()
     pv_gev = beam.pv_gev(projectile)
     radius_m, length_m, bend_rad = geometry = bend.geometry()
@@ -84,7 +84,7 @@ def read_case(crystal: Crystal, beam: Beam, bend: Bend) -> Case:
 
 
 def describe(
-    crystal: Crystal, projectile: Particle, pv_gev: float, *details: str
+    crystal: CrystalOptions, projectile: Particle, pv_gev: float, *details: str
 ) -> tuple[str, dict[str, Any]]:
     """A title that ends its first line with `details`, and the settings as JSON has them."""
     title = ", ".join([crystal.label, projectile.name, f"pv = {pv_gev:.5g} GeV", *details])

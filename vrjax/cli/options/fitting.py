@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 import vrjax
-from vrjax.cli.options.groups import Beam, Bend, option, read, read_positive
+from vrjax.cli.options.groups import BeamOptions, BendOptions, option, read, read_positive
 from vrjax.files import units
 from vrjax.potentials.names import MODELS, material_symbol, model_name, plane_name
 
@@ -60,7 +60,7 @@ class Data:
     material: Annotated[str | None, option("--material", "NAME", "Data", "C, Si, Ge or W.")] = None
     plane: Annotated[str | None, option("--plane", "HKL", "Data", "Such as 110.")] = None
 
-    def read(self, beam: Beam, bend: Bend) -> "Measurements":
+    def read(self, beam: BeamOptions, bend: BendOptions) -> "Measurements":
         missing: dict[str, Any] = {
             **{f"{n}_gev": getattr(beam, n) for n in ("momentum", "energy", "kinetic", "pv")},
             **{"particle": beam.particle, "charge": beam.charge, "mass_gev": beam.mass},

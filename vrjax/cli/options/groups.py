@@ -49,7 +49,7 @@ def read_positive(name: str, text: str, dimension: units.Dimension) -> float:
 
 
 @dataclass(frozen=True)
-class Crystal:
+class CrystalOptions:
     """A material and a plane with their atomic model, or a potential from a file."""
 
     material: Annotated[str | None, typer.Argument(help="C (diamond), Si, Ge or W.")] = None
@@ -168,7 +168,7 @@ def _charge_states(ion: Particle, charge: Any) -> Particle:
 
 
 @dataclass(frozen=True)
-class Beam(Species):
+class BeamOptions(Species):
     """A particle and one measure of its energy."""
 
     momentum: Annotated[
@@ -217,7 +217,7 @@ class Geometry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bend:
+class BendOptions:
     """The radius alone, or any two of radius, length and bend angle."""
 
     radius: Annotated[

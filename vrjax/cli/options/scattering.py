@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from vrjax.cli.options.case import Case, read_angle, read_case
-from vrjax.cli.options.groups import Beam, Bend, Crystal, option
+from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, option
 from vrjax.cli.output import MICRORADIAN
 
 if TYPE_CHECKING:
@@ -85,7 +85,9 @@ class BeamCase(NamedTuple):
         return highland_width(self.crystal, self.case.pv_gev, length_m, self.mass_gev)
 
 
-def read_beam_case(crystal: Crystal, beam: Beam, bend: Bend, blur: Blur) -> BeamCase:
+def read_beam_case(
+    crystal: CrystalOptions, beam: BeamOptions, bend: BendOptions, blur: Blur
+) -> BeamCase:
     widths = blur.widths()
     length_m, bend_rad = length_and_bend(bend)
     mass_gev = check_scattering(crystal, beam)
@@ -93,7 +95,7 @@ def read_beam_case(crystal: Crystal, beam: Beam, bend: Bend, blur: Blur) -> Beam
     return BeamCase(case, vibrating(case.potential), mass_gev, length_m, bend_rad, *widths)
 
 
-def check_scattering(crystal: Crystal, beam: Beam) -> float:
+def check_scattering(crystal: CrystalOptions, beam: BeamOptions) -> float:
     """Refuse options that do not say enough for scattering. Returns the mass in GeV."""
     if crystal.potential:
         raise ValueError(
@@ -114,7 +116,7 @@ def vibrating(potential: "Potential") -> "ThermalCrystal":
     return potential
 
 
-def length_and_bend(bend: Bend) -> tuple[float, float]:
+def length_and_bend(bend: BendOptions) -> tuple[float, float]:
     _, length_m, bend_rad = bend.geometry()
     if length_m is None or bend_rad is None:
         raise ValueError("Give the crystal's --length, such as 2mm, or its --bend.")

@@ -20,7 +20,8 @@ from vrjax.methods.kinetic.medium import find_medium
 from vrjax.numerics.arguments import NON_NEGATIVE
 from vrjax.potentials.base import parameter
 from vrjax.potentials.crystals import Crystal
-from vrjax.setup.arguments import ANGULAR_WIDTH, SMALL_ANGLE, checked_crystal
+from vrjax.setup.arguments import checked_crystal
+from vrjax.setup.rules import ANGULAR_WIDTH, SMALL_ANGLE
 
 OPTIONAL = ("u", "potential_scale", "orientation_spread")
 

@@ -6,11 +6,12 @@ and wide enough that no part of the beam meets itself.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
@@ -63,14 +64,9 @@ class Grid(NamedTuple):
         return jnp.arange(count // 2 + 1, dtype=float) * (2 * math.pi / (count * self.spacing))
 
 
-def choose_grid(crystal: ThermalCrystal, refinement: float, capacity: int) -> Grid:
+def choose_grid(lattices: Sequence[ThermalCrystal], refinement: float, capacity: int) -> Grid:
     """The grid for these planes. `capacity` multiplies the outer array's span and the legs."""
-    element = ELEMENTS[crystal.material]
-    # By the material's usual u where that will do, so that a nearby or traced u shares the grid.
-    periods_per_u = element.lattice_constant * crystal._planes.period / element.u
-    if not is_traced(crystal.u, crystal.lattice_constant):
-        actual = float(crystal.period / crystal.u)
-        periods_per_u = actual if actual > 1.3 * periods_per_u else periods_per_u
+    periods_per_u = max(map(_periods_per_u, lattices))
     return Grid(
         positions=_fast_size(refinement * max(_POSITIONS_PER_U * periods_per_u, 48)),
         angles=_fast_size(refinement * _ANGLES),
@@ -86,6 +82,12 @@ def rise(value: ArrayLike, start: float, end: float) -> Array:
     return t**3 * (10 - t * (15 - 6 * t))
 
 
+def damped_wave(damping: ArrayLike, phase: Array) -> Array:
+    """exp(−damping − i·phase), which compiles to far less than that of any complex number."""
+    size = jnp.exp(-jnp.asarray(damping, phase.dtype))
+    return lax.complex(size * jnp.cos(phase), -size * jnp.sin(phase))
+
+
 def middle(values: Array, count: int) -> Array:
     """The `count` central elements of the last axis."""
     margin = (values.shape[-1] - count) // 2
@@ -96,6 +98,17 @@ def widened(values: Array, count: int) -> Array:
     """`values` in the middle of `count` zeros, on the last axis."""
     margin = (count - values.shape[-1]) // 2
     return jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(margin, margin)])
+
+
+def _periods_per_u(lattice: ThermalCrystal) -> float:
+    """By the material's usual u where that will do, so that a nearby or traced u shares a grid."""
+    element = ELEMENTS[lattice.material]
+    usual = element.lattice_constant * lattice._planes.period / element.u
+    if is_traced(lattice.u, lattice.lattice_constant):
+        return usual
+    edge, u = np.asarray(lattice.lattice_constant), np.asarray(lattice.u)
+    actual = float(np.max(edge * lattice._planes.period / u, initial=0))
+    return actual if actual > 1.3 * usual else usual
 
 
 def _fast_size(least: float) -> int:

@@ -36,14 +36,15 @@ class Orbits(NamedTuple):
         return jnp.sum(weights * values[..., self.nodes], axis=-3)
 
 
-def find_orbits(grid: Grid, potential: Array, bend: Array, count: int) -> Orbits:
-    """For the `count` angles nearest to the planes. `potential` is U at the grid's positions."""
+def find_orbits(grid: Grid, potential: Array, curvature: Array, windows: int) -> Orbits:
+    """For so many `windows` of angles. `potential` is U at the grid's positions."""
+    count = windows * grid.angles
     angle = grid.angle(count)[None]
     square = angle**2 + 2 * potential[:, None]
     # The average of √(square − 2U), as a series in U, whose own average is zero.
     inverse = 1 / jnp.maximum(square, 1)
     series = 1 - inverse**2 * (jnp.mean(potential**2) + inverse * jnp.mean(potential**3)) / 2
-    w = jnp.sign(angle) * (sqrt(square) * series + _tight_bend(potential, bend, abs(angle)))
+    w = jnp.sign(angle) * (sqrt(square) * series + _tight_bend(potential, curvature, abs(angle)))
     # The shift fades at the ends, so that no orbit leaves the array.
     end = count * grid.spacing / 2
     place = w + (angle - w) * rise(angle, 0.85 * end, end - 2 * grid.spacing)
@@ -57,16 +58,16 @@ def find_orbits(grid: Grid, potential: Array, bend: Array, count: int) -> Orbits
     return orbits._replace(occupancy=jnp.maximum(orbits.collect(jnp.ones_like(w)), 1e-3))
 
 
-def _tight_bend(potential: Array, bend: Array, speed: Array) -> Array:
+def _tight_bend(potential: Array, curvature: Array, speed: Array) -> Array:
     """What |w| gains when the angle changes much within one period, to first order in U.
 
     A harmonic of U shifts the angle by U·M/angle, where M = ∫ exp(−t − iεt²/2) dt from 0 to ∞, and
-    ε = bend/(k·angle²). The action has M = 1.
+    ε = curvature/(k·angle²). The action has M = 1.
     """
     speed = jnp.maximum(speed, 1)
     harmonics = jnp.fft.rfft(potential)[:, None]
     k = 2 * jnp.pi * jnp.maximum(jnp.arange(harmonics.size, dtype=float), 1)[:, None]
     fraction = jnp.ones_like(harmonics)
     for n in range(7, 0, -1):  # 1/M, as a continued fraction
-        fraction = 1 + 1j * n * bend / (k * speed**2) / fraction
+        fraction = 1 + 1j * n * curvature / (k * speed**2) / fraction
     return jnp.fft.irfft(harmonics * (1 / fraction - 1), axis=0) / speed

@@ -1,8 +1,4 @@
-"""What the tracker works out before the first step: step sizes and which hits are soft.
-
-Its units make the planes the same for every projectile: x is in periods d, angles are in critical
-angles θc, depth is in d/θc, and energy is in pv·θc², so that x″ = curvature + force(x).
-"""
+"""What the tracker works out before the first step: step sizes and which hits are soft."""
 
 from typing import NamedTuple
 
@@ -11,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from vrjax.matter.collisions import Law, densities, laws
+from vrjax.matter.collisions import Law
+from vrjax.matter.medium import find_medium
 from vrjax.methods.tracking.tables import Tables, tabulate
 from vrjax.numerics.arguments import as_float
 from vrjax.numerics.quadrature import gauss_legendre
-from vrjax.physics.constants import ANGSTROM_PER_M, EV_PER_GEV
-from vrjax.potentials.crystals import ThermalCrystal
-from vrjax.setup.arguments import Crossing
+from vrjax.setup.beam import Beam
+from vrjax.setup.crystal import BentCrystal
 
 # A block has one word of random signs and at most one hard collision. A round has one decision.
 STEPS_PER_BLOCK = 64
@@ -66,26 +62,21 @@ class Plan(NamedTuple):
 
 
 @eqx.filter_jit
-def prepare(crystal: ThermalCrystal, crossing: Crossing) -> tuple[Tables, Plan, Array]:
-    """The tables and the plan in float32, and the number of steps. Plans broadcast together."""
-    tables, well_depth = tabulate(crystal)
-    pv, radius, length_m, entry_angle, mass = map(as_float, crossing)
-    period = as_float(crystal.period)
-    unit_rad = jnp.sqrt(2 * well_depth / (EV_PER_GEV * pv))
-    unit_depth = period / unit_rad
-    length = length_m * ANGSTROM_PER_M / unit_depth
-    curvature = unit_depth / ANGSTROM_PER_M / radius / unit_rad
+def prepare(crystal: BentCrystal, beam: Beam) -> tuple[Tables, Plan, Array]:
+    """The tables and the plan in float32, and the number of steps. Plans broadcast together.
 
-    scaled = tuple(
-        law._replace(strength=law.strength * density.mean * unit_depth).in_units_of(unit_rad)
-        for law, density in zip(laws(crystal, pv, mass), densities(crystal), strict=True)
-    )
+    The crystal's geometry and the beam's momentum and mass may be arrays, of one rank.
+    """
+    medium = find_medium(crystal, beam)
+    tables, unit_rad = tabulate(medium), medium.critical_angle
+    length, curvature = medium.time(crystal.length_m), medium.curvature(crystal.radius_m)
+    scaled = tuple(Law(*(x[target] for x in medium.laws)) for target in range(2))
     # On a plane, collisions of more than θ come at most at the rate `densest`/θ².
     peaks = tables.densities(jnp.arange(tables.force.size))
     densest = sum(law.strength * n.max() for law, n in zip(scaled, peaks, strict=True))
     variance = length * sum(_variance_below(law, jnp.ones_like(unit_rad)) for law in scaled)
 
-    stride = _STRIDE * as_float(crystal.u) / period
+    stride = _STRIDE * medium.thermal_width
     block = STEPS_PER_BLOCK * stride
     turning = 4 * block * curvature  # so that the planes turn little within a block
     least_speed = jnp.maximum(
@@ -102,7 +93,7 @@ def prepare(crystal: ThermalCrystal, crossing: Crossing) -> tuple[Tables, Plan, 
         unit_rad,
         length,
         curvature,
-        entry_angle / unit_rad,
+        crystal.entry_angle_rad / unit_rad,
         stride,
         least_speed,
         scaled,

@@ -10,9 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from vrjax.matter.collisions import densities
+from vrjax.matter.medium import Medium
 from vrjax.numerics.arguments import as_float
-from vrjax.potentials.crystals import ThermalCrystal
 
 _FEWEST_NODES, _NODES_PER_HARMONIC = 4096, 64
 
@@ -40,18 +39,16 @@ def look_up(table: Array, node: Array) -> Array:
     return table.at[node].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def tabulate(crystal: ThermalCrystal) -> tuple[Tables, Array]:
-    """The tables, and the well's depth in eV."""
-    nodes = max(_FEWEST_NODES, 2 ** (_NODES_PER_HARMONIC * crystal.harmonics - 1).bit_length())
-    cosines = crystal.cosines
-    slopes = -1j * as_float(2 * np.pi * np.arange(1, crystal.harmonics + 1)) * cosines
-    series = [cosines, slopes, *(density.cosines for density in densities(crystal))]
-    spectra = jnp.pad(jnp.stack([x.astype(slopes.dtype) for x in series]), ((0, 0), (1, 0)))
+def tabulate(medium: Medium) -> Tables:
+    harmonics = medium.potential.size
+    nodes = max(_FEWEST_NODES, 2 ** (_NODES_PER_HARMONIC * harmonics - 1).bit_length())
+    slopes = -1j * as_float(2 * np.pi * np.arange(1, harmonics + 1)) * medium.potential
+    spectra = jnp.pad(
+        jnp.vstack([medium.potential, slopes, medium.densities + 0j]), ((0, 0), (1, 0))
+    )
     energy, force, *ripples = jnp.fft.irfft(spectra, nodes) * (nodes / 2)
-    depth = jnp.ptp(energy)
     nuclei, electrons = (_bfloat16_bits(jnp.maximum(1 + ripple, 0)) for ripple in ripples)
-    energy, force = ((x / (2 * depth)).astype(jnp.float32) for x in (energy, force))
-    return Tables(energy, force, nuclei << 16 | electrons), depth
+    return Tables(energy.astype(jnp.float32), force.astype(jnp.float32), nuclei << 16 | electrons)
 
 
 def _bfloat16_bits(value: Array) -> Array:

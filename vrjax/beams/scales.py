@@ -1,0 +1,67 @@
+"""The scales of a beam in a crystal, as NumPy values for warnings and drivers."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from vrjax.matter.force import planar_force
+from vrjax.matter.medium import find_medium
+from vrjax.matter.nuclear import absorption_per_m
+from vrjax.numerics.programs import program
+from vrjax.potentials.lattices import ELEMENTS, radiation_length
+from vrjax.setup.beam import Beam
+from vrjax.setup.crystal import BentCrystal, changed
+from vrjax.setup.points import points
+
+
+class Scales(NamedTuple):
+    """Each broadcasts against the crystal and the beam."""
+
+    critical_angle_rad: Any
+    critical_radius_m: Any
+    unit_length_m: Any  # d/θc. An oscillation in the well takes about π of these.
+    absorption_per_m: Any
+    moved: Any  # These two are those of `Force`.
+    smoothed: Any
+
+
+def find_scales(crystal: BentCrystal, beam: Beam) -> Scales:
+    # The geometry plays no part, and without it one program serves any.
+    bare = changed(_BARE, lattice=crystal.lattice, potential=crystal.potential)
+    return jax.tree.map(np.asarray, _scales(bare, changed(beam, divergence_rad=0.0)))
+
+
+def highland_width(material: str, beam: Beam, length_m: Any) -> Any:
+    """The rms in rad of the core of multiple scattering in one plane, in amorphous matter.
+
+    (13.6 MeV/pv)·√t·(1 + 0.038·ln(t/β²)), where t = z²·L/X₀. It is rough below t = 10⁻³.
+    """
+    beam = on_host(beam)
+    thickness = beam.charge**2 * np.asarray(length_m) / radiation_length(ELEMENTS[material])
+    speed_squared = beam.pv_gev / beam.energy_gev
+    correction = 1 + 0.038 * np.log(np.maximum(thickness / speed_squared, 1e-9))
+    return 0.0136 / beam.pv_gev * np.sqrt(thickness) * correction
+
+
+def on_host(tree: Any) -> Any:
+    """With NumPy arrays in float64 for leaves, on which arithmetic compiles nothing."""
+    return jax.tree.map(lambda x: np.asarray(x, float) if isinstance(x, jax.Array) else x, tree)
+
+
+_BARE = BentCrystal("Si", "110", length_m=0.0, radius_m=np.inf)
+
+
+@program
+def _scales(crystal: BentCrystal, beam: Beam) -> Scales:
+    def one(crystal: BentCrystal, beam: Beam) -> Scales:
+        medium = find_medium(crystal, beam)
+        return Scales(
+            medium.critical_angle,
+            medium.curvature(1.0) / medium.critical_curvature,
+            medium.unit_length,
+            absorption_per_m(crystal.lattice, beam),
+            *planar_force(crystal)[1:],
+        )
+
+    return points(crystal, beam).vmap(one)
