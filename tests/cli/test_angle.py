@@ -84,7 +84,7 @@ def test_an_ion_is_warned_of_scattering_by_its_momentum_per_charge(run_json):
     line = "angle Si 110 --particle Pb208 --momentum 288ZGeV --radius {}m"
     assert run_json(line.format(15))["warnings"] == []
     [warning] = run_json(line.format(17))["warnings"]
-    assert "above 16 m, which is R_mult/2 scaled" in warning
+    assert "above R_mult/2 = 16 m" in warning
 
 
 def test_infinity_is_null_in_json(run_json):

@@ -4,11 +4,13 @@ import pytest
 from matplotlib.image import imread
 
 import vrjax
+from tests.plots.watching import saved_figures
 
 CASE = "Si 110 --pv 400 --radius 10m"
 
 
-def test_distribution_as_csv_picture_and_json(run_json, tmp_path):
+def test_distribution_as_csv_picture_and_json(run_json, tmp_path, monkeypatch):
+    drawn = saved_figures(monkeypatch)
     found = run_json(f"distribution {CASE} -o {tmp_path}/a.csv --plot {tmp_path}/a.png")
     table = pd.read_csv(tmp_path / "a.csv")
     centres = 1e6 * (table.low_rad + table.high_rad) / 2
@@ -17,7 +19,11 @@ def test_distribution_as_csv_picture_and_json(run_json, tmp_path):
     assert found["spread_urad"] == pytest.approx(1.627895, rel=1e-6)
     np.testing.assert_allclose(found["probability"], table.probability, atol=1e-15)
     assert (table.format_version[0], table.material[0], table.pv_gev[0]) == (1, "Si", 400)
-    assert imread(tmp_path / "a.png").std() > 0
+    for panel in drawn[0].axes:
+        density, edges, _ = panel.patches[0].get_data()
+        np.testing.assert_allclose(density * np.diff(edges), table.probability, atol=1e-15)
+        np.testing.assert_allclose(edges[:-1], 1e6 * table.low_rad)
+        assert panel.lines[0].get_xdata()[0] == pytest.approx(13.70522, abs=1e-4)
 
 
 def test_smearing_and_range(run_json):

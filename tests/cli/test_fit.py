@@ -6,7 +6,10 @@ import matplotlib
 import numpy as np
 import pytest
 
+import vrjax
 from experiments.benchmark.baseline import ScipySeries
+from tests.plots.watching import saved_figures
+from vrjax.fitting.angles.studies import fit_crystal
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +20,8 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_the_thermal_amplitude_with_a_plot(run_json, folder):
+def test_the_thermal_amplitude_with_a_plot(run_json, folder, monkeypatch):
+    drawn = saved_figures(monkeypatch)
     found = run_json("fit data.csv --model lobato --free u --plot fit.png")
     assert found["parameters"] == pytest.approx({"u": 0.0714}, abs=5e-5)
     assert found["errors"] == pytest.approx({"u": 0.0066}, abs=5e-5)
@@ -25,6 +29,11 @@ def test_the_thermal_amplitude_with_a_plot(run_json, folder):
     assert (found["dof"], found["converged"], found["warnings"]) == (4, True, [])
     assert sum(row["pull"] ** 2 for row in found["rows"]) == pytest.approx(found["chi2"])
     assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
+    angles, _, pulls = drawn[0].axes
+    for key, lines in [("angle_urad", [c[0] for c in angles.containers]), ("pull", pulls.lines)]:
+        points = sorted(tuple(point) for line in lines for point in line.get_xydata())
+        expected = sorted((row["radius_m"], row[key]) for row in found["rows"])
+        np.testing.assert_allclose(points, expected)
 
 
 def test_the_example_prints_its_caveats_a_comparison_and_a_plan(run):
@@ -122,3 +131,13 @@ def test_text_from_the_file_stays_text(run, folder):
 )
 def test_bad_input_gets_one_message(refusal, line, message):
     assert message in refusal(f"fit {line}")
+
+
+def test_the_library_warns_of_scattering_in_tungsten_as_the_command_does(run_json, folder):
+    (folder / "w.csv").write_text("R_m,angle_urad,error_urad\n2,30,9\n10,33,9\n")
+    found = run_json("fit w.csv --material W --plane 110 --pv 400 --plan u")
+    (warning,) = [text for text in found["warnings"] if "R_mult" in text]
+    assert warning.startswith("Measurement 2: R = 10 m is above R_mult/2 = 3.")
+    assert max(setting["radius_m"] for setting in found["plan"]) < 4
+    data = vrjax.read_measurements("w.csv", material="W", plane="110", pv_gev=400)
+    assert fit_crystal(data, "lobato", ["u"], {}).warnings == found["warnings"]

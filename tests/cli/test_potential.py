@@ -1,21 +1,24 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 
 import vrjax
+from tests.plots.watching import saved_figures
 from vrjax.plots.potential import plot_potential
 from vrjax.reflection.profile import POINTS
 
 BEAM = "--particle e- --pv 20GeV --radius 15cm"
 
 
-def test_the_figures_and_a_table_that_reads_back(run_json, tmp_path):
+def test_the_figures_and_a_table_that_reads_back(run_json, tmp_path, monkeypatch):
+    drawn = saved_figures(monkeypatch)
     found = run_json(f"potential Si 111 -o {tmp_path}/v.csv --plot {tmp_path}/v.png")
     crystal = vrjax.planar_potential("Si", "111")
     assert found["period_angstrom"] == pytest.approx(5.431 / 3**0.5)
     assert found["well_depth_ev"] == pytest.approx(float(vrjax.well_depth(crystal)))
-    assert imread(tmp_path / "v.png").std() > 0
+    x, energy = drawn[0].axes[0].lines[0].get_data()
+    assert x[-1] == pytest.approx(3 * crystal.period, rel=1e-2)
+    np.testing.assert_allclose(energy, crystal(x), atol=1e-7)
 
     table = pd.read_csv(tmp_path / "v.csv")
     assert set(table.format_version) == {1}

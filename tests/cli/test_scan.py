@@ -6,6 +6,7 @@ import pandas
 import pytest
 import xarray
 
+from tests.plots.watching import saved_figures
 from vrjax.cli.commands.scan import _plan
 from vrjax.cli.options.axis import parse_axis
 from vrjax.cli.options.groups import Beam, Crystal
@@ -133,3 +134,19 @@ def test_the_free_disk_is_checked_first(refusal, monkeypatch):
     usage = shutil.disk_usage(".")._replace(free=10**9)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     assert "about 80 GB" in refusal("scan Si 110 --pv 1:2:1e5 --radius 1:2:1e5 -o a.nc")
+
+
+def test_tungsten_has_the_same_limit_as_in_angle(run, run_json, monkeypatch):
+    drawn = saved_figures(monkeypatch)
+    case = "W 110 --pv 400"
+    (warning,) = run_json(f"angle {case} --radius 10")["warnings"]
+    limit = float(warning.split("R_mult/2 = ")[1].split()[0])
+    assert limit == pytest.approx(24.12 / 7, rel=0.1)
+    radii = f"--radius {0.99 * limit},{1.01 * limit}"
+    result = run(f"scan {case} {radii} --variables theory_applies -o a.nc --plot a.png")
+    assert "above R_mult/2" in result.stdout
+    assert xarray.load_dataset("a.nc").theory_applies.values.tolist() == [[True, False]]
+    whole, valid = drawn[0].axes[0].lines
+    np.testing.assert_allclose(whole.get_ydata(), 1e6 * xarray.load_dataset("a.nc").mean_angle[0])
+    assert np.isfinite(valid.get_ydata()).tolist() == [True, False]
+    assert "R_mult" not in run(f"scan {case} --radius 1,{0.99 * limit}").stdout

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from vrjax.reflection.validity import limit_warnings, theory_applies
+from vrjax.potentials.lattices import ELEMENTS, radiation_length
+from vrjax.reflection.validity import limit_warnings, scattering_factor, theory_applies
 
 # At 288 GeV = 16 × 18 GeV, R_mult is 32 m.
 SCALES = {"critical_radius_m": 0.5, "critical_angle_rad": 1e-5, "material": "Si"}
@@ -21,9 +22,25 @@ def test_short_crystal():
 
 
 @pytest.mark.parametrize(
-    ("material", "charge", "rough"),
-    [("Si", -1, False), ("Si", 82, True), ("W", 1, True), (None, 1, True)],
+    ("material", "listed_m"), [("Si", 0.0937), ("Ge", 0.02301), ("W", 0.003504)]
 )
-def test_says_when_r_mult_is_outside_its_own_case(material, charge, rough):
-    (warning,) = limit_warnings(288.0, 20.0, **SCALES | {"material": material}, charge=charge)
-    assert ("rough guide" in warning) == rough
+def test_radiation_lengths_are_the_particle_data_groups(material, listed_m):
+    assert radiation_length(ELEMENTS[material]) == pytest.approx(listed_m, rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("case", "factor", "words"),
+    [
+        (("Si", -1, 3.135, 23.0), 1, "smaller."),
+        (("Si", 16, 1.92, 21.22), 1 / 32, "crystal and charge."),
+        (("W", 1, 1.92, 16 * 21.22), np.sqrt(0.003504 / 0.0937) / 2, "crystal and charge."),
+        ((None, -16, 5.0, 5.0), 1 / 32, "rough guide."),
+    ],
+)
+def test_r_mult_is_scaled_to_the_material_and_the_charge(case, factor, words):
+    found = scattering_factor(*case)
+    assert found == pytest.approx(factor, rel=2e-3)
+    scales = SCALES | {"material": case[0], "factor": found, "critical_radius_m": 0}
+    assert limit_warnings(288.0, 15.9 * factor, **scales) == []
+    (warning,) = limit_warnings(288.0, 16.1 * factor, **scales)
+    assert warning.endswith(words)

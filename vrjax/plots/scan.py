@@ -45,15 +45,19 @@ def drawn_dimensions(axes: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def plot_scan(data: xarray.Dataset, title: str) -> Figure:
-    """The mean angle of a scan that also has `radius_ratio`, with the theory's limits marked."""
+    """The mean angle of a scan that also has `radius_ratio`, with the theory's limits marked.
+
+    `scattering_factor`, along the potential's dimensions, scales R_mult.
+    """
     drawn = drawn_dimensions({str(name): data[name].values for name in data.mean_angle.dims})
     data = data.sortby(drawn)
     for name in drawn:
         data = data.isel({name: np.isfinite(data[name].values)}).drop_duplicates(name)
     data = data.assign(
         angle=1e6 * data.mean_angle,
-        past_limit=data.radius_m / largest_radius(data.pv_gev),
-        past_scattering=data.radius_m / multiple_scattering_radius(data.pv_gev),
+        past_limit=data.radius_m / largest_radius(data.pv_gev, data.scattering_factor),
+        past_scattering=data.radius_m
+        / multiple_scattering_radius(data.pv_gev, data.scattering_factor),
     )
     fixed = [_value_label(data, str(name)) for name, size in data.sizes.items() if size == 1]
     figure = _curves(data, *drawn) if len(drawn) == 1 else _maps(data, *drawn)

@@ -7,6 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from vrjax.numerics.quadrature import gauss_legendre
+from vrjax.physics.constants import (
+    ANGSTROM_PER_M,
+    E_SQUARED,
+    ELECTRON_MASS_GEV,
+    EV_PER_GEV,
+    FINE_STRUCTURE,
+)
 from vrjax.potentials.names import miller_indices
 
 # 3ħ²/(k_B·atomic mass unit), in Å²·K.
@@ -65,6 +72,17 @@ ELEMENTS = {
     "Ge": Material(32, DIAMOND, 5.658, 0.085, 72.63, 292.18),
     "W": Material(74, BODY_CENTRED, 3.165, 0.050, 183.84, 312.78),
 }
+
+
+def radiation_length(material: Material) -> float:
+    """X₀ in m, by Tsai's formula with the Coulomb correction."""
+    z = material.atomic_number
+    atoms = material.lattice.atoms_per_cell / material.lattice_constant**3
+    electron_radius = E_SQUARED / (ELECTRON_MASS_GEV * EV_PER_GEV)
+    a2 = (FINE_STRUCTURE * z) ** 2
+    coulomb = a2 * (1 / (1 + a2) + 0.20206 - 0.0369 * a2 + 0.0083 * a2**2 - 0.002 * a2**3)
+    logs = z**2 * (math.log(184.15 / z ** (1 / 3)) - coulomb) + z * math.log(1194 / z ** (2 / 3))
+    return 1 / (4 * FINE_STRUCTURE * electron_radius**2 * atoms * logs * ANGSTROM_PER_M)
 
 
 def thermal_amplitude(material: Material, temperature_k: Any) -> Any:

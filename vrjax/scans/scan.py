@@ -16,7 +16,7 @@ from vrjax.reflection.cells import cut_into_cells
 from vrjax.reflection.mean import curvature_slope, k_factor, mean_angle
 from vrjax.reflection.scales import critical_radius
 from vrjax.reflection.table import Table, tabulate
-from vrjax.reflection.validity import theory_applies
+from vrjax.reflection.validity import scattering_factor_of, theory_applies
 from vrjax.scans.grid import Grid, Method, plan_grid
 from vrjax.scans.sharding import map_points, on_every_device, split_among_devices
 from vrjax.scans.together import stopping_together
@@ -33,6 +33,7 @@ class Block(NamedTuple):
     pv_gev: np.ndarray
     radius_m: np.ndarray
     values: dict[str, Any]
+    scattering_factor: float
 
 
 def scan(
@@ -58,7 +59,8 @@ def scan(
             Each replaces the argument of that name with which the potential was built. A
             potential that has no charge of its own is multiplied by "charge".
         variables: Any of "curvature_slope", "k_factor", "radius_ratio" (R/Rc) and
-            "theory_applies" (Rc < R ≤ R_mult/2), or "all".
+            "theory_applies" (Rc < R ≤ R_mult/2, with R_mult scaled to the crystal and the charge),
+            or "all".
         method: "table", "direct", or "auto" for a table from 10⁵ points a potential.
         chunk_points: How many points each device takes at a time; by default what suits it.
     """
@@ -133,7 +135,8 @@ def _started_blocks(grid: Grid, keep_in_step: Callable[[], None]) -> Iterator[Bl
             cells = cut_into_cells(potential)
             keep_in_step()
             source = _table(cells) if grid.method == "table" else cells
-            cells, source = on_every_device((cells, source))
+            factor = scattering_factor_of(potential, cells.depth)
+            scales, source = on_every_device(((cells, np.float64(factor)), source))
         for rows in slices(grid.pv_gev.size, height):
             pv_gev = grid.pv_gev[rows]
             for columns in slices(grid.radius_m.size, width):
@@ -141,10 +144,10 @@ def _started_blocks(grid: Grid, keep_in_step: Callable[[], None]) -> Iterator[Bl
                 keep_in_step()
                 with jax.enable_x64(True):
                     points = [split_among_devices(p) for p in _flat_points(pv_gev, radius_m, chunk)]
-                    values = {name: _start(name, source, cells, points) for name in grid.variables}
+                    values = {name: _start(name, source, scales, points) for name in grid.variables}
                 for array in values.values():
                     array.copy_to_host_async()
-                yield Block((*index, rows, columns), pv_gev, radius_m, values)
+                yield Block((*index, rows, columns), pv_gev, radius_m, values, factor)
 
 
 def slices(size: int, step: int) -> Iterator[slice]:
@@ -161,19 +164,21 @@ def _table(cells: Any) -> Table:
         ) from None
 
 
-def _start(variable: str, source: Any, cells: Any, points: list[Array]) -> Array:
+def _start(variable: str, source: Any, scales: Any, points: list[Array]) -> Array:
     """Each variable is a program of its own, which every choice of variables then shares."""
     if variable in _FROM_CELLS:
-        return map_points(_FROM_CELLS[variable], cells, *points)
+        return map_points(_FROM_CELLS[variable], scales, *points)
     return map_points(_FROM_KERNEL[variable], source, *points)
 
 
-def _radius_ratio(cells: Any, pv_gev: Array, radius_m: Array) -> Array:
+def _radius_ratio(scales: Any, pv_gev: Array, radius_m: Array) -> Array:
+    cells, _ = scales
     return radius_m / critical_radius(cells, pv_gev)
 
 
-def _theory_applies(cells: Any, pv_gev: Array, radius_m: Array) -> Array:
-    return theory_applies(pv_gev, radius_m, critical_radius(cells, pv_gev))
+def _theory_applies(scales: Any, pv_gev: Array, radius_m: Array) -> Array:
+    cells, factor = scales
+    return theory_applies(pv_gev, radius_m, critical_radius(cells, pv_gev), factor)
 
 
 _FROM_CELLS = {"radius_ratio": _radius_ratio, "theory_applies": _theory_applies}

@@ -35,6 +35,11 @@ def said(result, words):
     return any(words in warning for warning in result.warnings)
 
 
+def troubles(result):
+    """The warnings, less those that the largest radii here are past R_mult/2."""
+    return [warning for warning in result.warnings if "above R_mult/2" not in warning]
+
+
 EXACT = measured(parabolic_angle(RADII, 21.0))
 NOISY = measured(EXACT.angle_rad + 2e-7 * np.random.default_rng(1).normal(size=12))
 
@@ -83,7 +88,7 @@ def test_a_double_parabola_is_recovered_from_a_factor_of_two_away():
     for a, b in itertools.product([0.5, 0.8, 1, 2], repeat=2):
         result = vrjax.fit(double_parabolic, {"depth": 20.2 * a, "delta": 0.042 * b}, data)
         assert result.parameters == pytest.approx({"depth": 20.2, "delta": 0.042}, rel=1e-8)
-        assert (result.converged, result.warnings) == (True, [])
+        assert (result.converged, troubles(result)) == (True, [])
 
 
 def test_charges_scale_the_potential_in_a_table_of_any_length():
@@ -151,7 +156,7 @@ def test_a_fit_leaves_a_bound_that_it_starts_on():
     bounds = {"depth": (15, 40), "period": (1, 3)}
     result = vrjax.fit(parabolic, {"depth": 15, "period": 3}, EXACT, bounds=bounds)
     assert result.parameters == pytest.approx({"depth": 21, "period": 1.92})
-    assert result.warnings == []
+    assert troubles(result) == []
 
 
 def test_a_model_stays_in_its_own_range():
@@ -274,6 +279,6 @@ def test_a_free_form_fit_recovers_silicon():
     )
     result = vrjax.fit_fourier(data, silicon.period)
     band = result.potential_band(X)
-    assert (result.converged, result.warnings) == (True, [])
+    assert (result.converged, troubles(result)) == (True, [])
     np.testing.assert_allclose(band.value, silicon(X), atol=0.2)
     assert band.error.max() == pytest.approx(0.04, abs=0.005)

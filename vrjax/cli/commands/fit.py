@@ -1,6 +1,5 @@
 """`vrjax fit`: the potential that measured angles imply."""
 
-import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +10,6 @@ import vrjax
 from vrjax.cli.options.fitting import Data, Model, Plan, dimension
 from vrjax.cli.options.groups import BeamOptions, BendOptions, Json
 from vrjax.cli.output import MICRORADIAN, console, print_json, print_table, print_warnings
-from vrjax.reflection.validity import limit_warnings
 
 if TYPE_CHECKING:
     from vrjax.fitting.angles.measurements import Measurements
@@ -56,11 +54,10 @@ def fit(
 
         check_plot_path(plot)
     measurements = data.read(beam, bend)
-    candidates = plan.candidates(measurements)
+    plan.candidates(measurements)  # Refuses bad options before the work.
     comparison = _comparison(measurements, model) if compare else []
     result = model.fit(measurements)
-    result = dataclasses.replace(result, warnings=[*result.warnings, *_limits(result)])
-    settings = _best_settings(result, plan.plan, candidates) if plan.plan else []
+    settings = _best_settings(result, plan.plan, plan) if plan.plan else []
     source = "UA9 example" if data.file is None else data.file.name
     title = f"{source}, {model.name}: χ² = {result.chi2:.2f}, dof = {result.dof}"
 
@@ -129,46 +126,18 @@ def _comparison(data: "Measurements", model: Model) -> list[Record]:
     ]
 
 
-def _best_settings(result: "FitResult", parameter: str, candidates: Record) -> list[Record]:
-    settings = [
-        {key: name for key, name in crystal.items() if name} | setting
-        for crystal in _crystals(result.measurements)
-        for setting in _records(
-            **result.rank_settings(parameter, **candidates, **crystal)._asdict()
-        )
-    ]
-    return sorted(settings, key=lambda setting: setting["error"])[:_MOST_SETTINGS]
-
-
-def _limits(result: "FitResult") -> list[str]:
-    """Warnings for the first few measurements that are outside the theory's range."""
-    data, depths = result.measurements, {}
-    for crystal in _crystals(data):
-        x = np.linspace(0, float(result.potential(**crystal).period), 257)
-        depths[*crystal.values()] = np.ptp(result.potential_band(x, **crystal).value)
-    found = []
-    for index, row in enumerate(_rows(result)):
-        depth_gev = 1e-9 * abs(row["charge"]) * depths[row.get("material"), row.get("plane")]
-        warnings = limit_warnings(
-            row["pv_gev"],
-            row["radius_m"],
-            critical_radius_m=0,  # The fit has its own warning for that.
-            critical_angle_rad=np.sqrt(2 * depth_gev / row["pv_gev"]),
-            bend_rad=None if data.length_m is None else data.length_m[index] / row["radius_m"],
-            material=row.get("material"),
-            charge=row["charge"],
-        )
-        if warnings:
-            found.append(f"{row.get('label') or f'Measurement {index + 1}'}: {' '.join(warnings)}")
-    more = [f"{len(found) - 3} more are outside the theory's range."] if len(found) > 3 else []
-    return found[:3] + more
-
-
-def _crystals(data: "Measurements") -> list[Record]:
+def _best_settings(result: "FitResult", parameter: str, plan: Plan) -> list[Record]:
+    from vrjax.fitting.angles.limits import fitted_well
     from vrjax.fitting.angles.measurements import row_crystals
 
-    pairs = dict.fromkeys(row_crystals(data))
-    return [{"material": material, "plane": plane} for material, plane in pairs]
+    settings = []
+    for material, plane in dict.fromkeys(row_crystals(result.measurements)):
+        well = fitted_well(result, material, plane)
+        candidates = plan.candidates(result.measurements, material, well)
+        ranking = result.rank_settings(parameter, **candidates, material=material, plane=plane)
+        names = {key: name for key, name in [("material", material), ("plane", plane)] if name}
+        settings += [names | setting for setting in _records(**ranking._asdict())]
+    return sorted(settings, key=lambda setting: setting["error"])[:_MOST_SETTINGS]
 
 
 def _records(**columns: Any) -> list[Record]:

@@ -17,7 +17,6 @@ from vrjax.cli.options.groups import BeamOptions, CrystalOptions, option, read
 from vrjax.cli.output import MICRORADIAN, Row, console, print_rows, print_table, print_warnings
 from vrjax.files import ions, units
 from vrjax.physics import species as particles
-from vrjax.reflection.validity import largest_radius, scattering_caveat
 from vrjax.scans.axes import as_axis, converted, extremes, thinned
 from vrjax.scans.variables import VARIABLES, chosen_variables
 
@@ -138,6 +137,7 @@ class _Summary:
     least: float = math.inf
     greatest: float = 0.0
     unreflected: int = 0
+    scattering_factor: float = math.inf  # The least of any potential.
 
     def watch(self, computed: Iterable["Block"], advance: Any) -> Iterator["Block"]:
         for block in computed:
@@ -147,6 +147,7 @@ class _Summary:
                 max(self.greatest, angle.max()),
             )
             self.unreflected += int(np.count_nonzero(angle == 0))
+            self.scattering_factor = min(self.scattering_factor, block.scattering_factor)
             yield block
             advance(angle.size)
 
@@ -166,17 +167,19 @@ class _Summary:
         ]
 
     def warnings(self, grid: "Grid", material: str | None) -> Iterator[str]:
+        from vrjax.reflection.validity import largest_radius, scattering_caveat
+
         if self.unreflected:
             yield (
                 f"R is not above the critical radius at {self.unreflected:,} of {grid.size:,} "
                 "points, where there is no volume reflection."
             )
-        if extremes(grid.radius_m)[1] > largest_radius(extremes(grid.pv_gev)[0]):
-            charges = grid.parameters.get("charge", [getattr(grid.potential, "charge", 1)])
+        largest = largest_radius(extremes(grid.pv_gev)[0], self.scattering_factor)
+        if extremes(grid.radius_m)[1] > largest:
             yield (
                 "The grid reaches above R_mult/2, where multiple scattering makes measured angles "
                 "smaller; the variable theory_applies shows where."
-                + max(scattering_caveat(material, charge) for charge in charges)
+                + scattering_caveat(material, self.scattering_factor)
             )
 
 
@@ -222,4 +225,9 @@ def _plot(path: Path, grid: "Grid", title: str) -> None:
         beam={name: thin(axis) for name, axis in grid.beam.items()},
         variables=chosen_variables("radius_ratio"),
     )
-    save(plot_scan(collect(shown, blocks(shown)), title), path)
+    computed = list(blocks(shown))
+    factors = np.empty(shown.shape[:-2])
+    for block in computed:
+        factors[block.place[:-2]] = block.scattering_factor
+    data = collect(shown, computed).assign(scattering_factor=(tuple(shown.parameters), factors))
+    save(plot_scan(data, title), path)

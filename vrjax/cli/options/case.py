@@ -10,8 +10,8 @@ from vrjax.cli.figures import figures
 from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Geometry, read
 from vrjax.cli.output import MICRORADIAN
 from vrjax.files import ions, units
+from vrjax.physics.constants import EV_PER_GEV
 from vrjax.physics.species import Particle
-from vrjax.reflection.validity import largest_radius, limit_warnings, scattering_caveat
 
 if TYPE_CHECKING:
     from vrjax.potentials.base import Potential
@@ -39,34 +39,18 @@ class Case(NamedTuple):
         return found
 
     def warnings(self, scales: dict[str, Any]) -> list[str]:
-        return self._early_scattering(scales["critical_angle"]) + limit_warnings(
+        from vrjax.reflection.validity import limit_warnings, scattering_factor_of
+
+        depth_ev = EV_PER_GEV * self.pv_gev * scales["critical_angle"] ** 2 / 2
+        return limit_warnings(
             self.pv_gev,
             self.geometry.radius_m,
             critical_radius_m=scales["critical_radius"],
             critical_angle_rad=scales["critical_angle"],
             bend_rad=self.geometry.bend_rad,
             material=self.given.get("material"),
-            charge=self.given["charge"],
+            factor=scattering_factor_of(self.potential, depth_ev, self.given["charge"]),
         )
-
-    def _early_scattering(self, critical_angle: float) -> list[str]:
-        """For a heavy crystal or an ion, scattering sets in before silicon's formula says."""
-        from vrjax.beams.limits import scattering_radius
-        from vrjax.potentials.crystals import Crystal
-
-        crystal, radius_m = self.potential, self.geometry.radius_m
-        own_case = not scattering_caveat(self.given.get("material"), self.given["charge"])
-        if own_case or not isinstance(crystal, Crystal) or radius_m > largest_radius(self.pv_gev):
-            return []
-        well_depth_ev = 1e9 * self.pv_gev * critical_angle**2 / 2
-        largest = scattering_radius(crystal, self.pv_gev, well_depth_ev) / 2
-        if radius_m <= largest:
-            return []
-        return [
-            f"R = {radius_m:.4g} m is above {largest:.3g} m, which is R_mult/2 scaled to this "
-            "crystal and charge: multiple scattering, which the theory leaves out, will make the "
-            "measured angle smaller. `vrjax beam` includes it."
-        ]
 
 
 def read_case(crystal: CrystalOptions, beam: BeamOptions, bend: BendOptions) -> Case:

@@ -197,10 +197,15 @@ class Plan:
         str | None, option("--plan-charge", "LIST", "Planning", "Default: both signs.")
     ] = None
 
-    def candidates(self, data: "Measurements") -> dict[str, Any]:
-        """Every combination of the lists, less any past the theory's largest radius."""
+    def candidates(
+        self, data: "Measurements", material: str | None = None, well: tuple[float, float] = (0, 0)
+    ) -> dict[str, Any]:
+        """Every combination of the lists. The default radii stop at the theory's largest.
+
+        That depends on the `material`, and on the period and the depth of its `well`.
+        """
         from vrjax.reflection.beam import radius_at_force
-        from vrjax.reflection.validity import largest_radius
+        from vrjax.reflection.validity import largest_radius, scattering_factor
 
         if self.plan is None:
             if self.plan_pv or self.plan_radius or self.plan_charge:
@@ -213,7 +218,8 @@ class Plan:
         radius = _list("--plan-radius", self.plan_radius, units.LENGTH)
         if not radius:
             forces = abs(charges) * np.geomspace(0.5, 500, 31)
-            radius = np.minimum(radius_at_force(pv_gev, forces), largest_radius(pv_gev))
+            factors = np.array([[scattering_factor(material, q, *well)] for q in charge])
+            radius = np.minimum(radius_at_force(pv_gev, forces), largest_radius(pv_gev, factors))
         grid = np.stack(np.broadcast_arrays(pv_gev, radius, charges)).reshape(3, -1)
         return dict(zip(("pv_gev", "radius_m", "charge"), np.unique(grid, axis=1), strict=True))
 

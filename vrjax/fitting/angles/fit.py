@@ -1,5 +1,6 @@
 """Fitting the parameters of a potential to measured angles."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from vrjax.fitting.angles.family import Beams, Build, Family, Layout
+from vrjax.fitting.angles.limits import range_warnings
 from vrjax.fitting.angles.measurements import Measurements
 from vrjax.fitting.angles.result import FitResult
 from vrjax.fitting.least_squares import Point, Solution, Vector, least_squares
@@ -43,7 +45,8 @@ def fit(
         priors: `(mean, standard deviation)` of a Gaussian prior on any parameter.
         max_steps: The most trial points to take.
 
-    A fit that fails returns with `converged` false, and says why in `warnings`.
+    A fit that fails returns with `converged` false, and says why in `warnings`. They also name
+    the measurements that lie outside the theory's range.
     """
     if not isinstance(measurements, Measurements):
         raise ValueError(
@@ -58,7 +61,8 @@ def fit(
             for _ in range(5 if priors else 0):
                 solution = problem.solve(problem.weigh_by_scatter(solution).point.values, max_steps)
             solution = problem.weigh_by_scatter(solution)
-        return problem.result(solution)
+        result = problem.result(solution)
+        return dataclasses.replace(result, warnings=[*result.warnings, *range_warnings(result)])
 
 
 class _Problem:
@@ -176,7 +180,8 @@ class _Problem:
         for index in np.flatnonzero(solution.on_bound):
             yield (
                 f"{self.family.layout.labels[index]} sits on a bound of its range, at "
-                f"{solution.point.values[index]:.4g}. The errors take no account of the bound."
+                f"{solution.point.values[index]:.4g}. The errors take no account of the bound. "
+                "Check the beam, the radii and their units."
             )
 
     def _parameter_warnings(
