@@ -42,7 +42,8 @@ def test_reflection_refusals(crystals, message):
 def test_the_command_refuses_in_its_own_words():
     line = "design Si 110 --pv 400 --bend 150urad --divergence 80mrad"
     message = CliRunner().invoke(app, shlex.split(line)).stderr
-    assert "and the divergence spread the beam" in message
+    assert "spread the beam over" in message
+    assert "particles" not in message
     assert "_" not in message
 
 

@@ -4,7 +4,6 @@ The settings are ln L and, for reflection, ln R and each crystal's turn in θc f
 that follows the reflected beam.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,11 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrjax.beams.distribution import Beams, grid_for, solve
+from vrjax.beams.solver import prepare
 from vrjax.fitting.least_squares import Vector
-from vrjax.methods.kinetic.chain import Course
+from vrjax.methods.kinetic.chain import follow_course
+from vrjax.methods.kinetic.course import lay_course
 from vrjax.methods.kinetic.grid import Grid
-from vrjax.potentials.crystals import ThermalCrystal
+from vrjax.numerics.errors import ArgumentError
+from vrjax.numerics.programs import program
+from vrjax.setup.beam import Beam
+from vrjax.setup.crystal import BentCrystal, changed
 
 # Up to this many settings, forward mode is the quicker, and it compiles in half the time.
 _FEW_SETTINGS = 3
@@ -31,17 +34,15 @@ class Score(NamedTuple):
 class Goal(NamedTuple):
     """To channel through `bend_rad`, or else to reflect past `beyond_rad`."""
 
-    crystal: ThermalCrystal
-    pv_gev: float
-    mass_gev: float
-    divergence_rad: float
+    crystal: BentCrystal  # The settings replace its geometry.
+    beam: Beam
     critical_angle: float
     bend_rad: float | None = None
     beyond_rad: float | None = None
     reflection_rad: float = 0.0  # About what each crystal adds to the beam's direction.
 
-    def beams(self, settings: Any, misalignment: Any) -> Beams:
-        """`misalignment` turns every crystal, in θc. NumPy settings give NumPy beams."""
+    def row(self, settings: Any, misalignment: Any = 0.0) -> list[BentCrystal]:
+        """`misalignment` turns every crystal, in θc. NumPy settings give NumPy crystals."""
         xp: Any = np if isinstance(settings, np.ndarray) else jnp
         length = xp.exp(settings[0])
         if self.bend_rad is None:
@@ -52,34 +53,38 @@ class Goal(NamedTuple):
         else:
             radius, turns, entry = length / self.bend_rad, xp.zeros(1), 0.0
         entry = entry + (turns + misalignment) * self.critical_angle
-        each = radius + 0 * entry, length + 0 * entry, entry
-        pv, mass, divergence, none = map(xp.asarray, (*self[1:4], 0.0))
-        return Beams(pv, mass, Course(*each, divergence, none))
+        bent = changed(self.crystal, length_m=xp.asarray(length), radius_m=xp.asarray(radius))
+        return [changed(bent, entry_angle_rad=xp.asarray(angle)) for angle in entry]
 
     def score(self, settings: Vector, misalignment: float = 0.0) -> Score:
-        found = _score(self._grid(settings), self, settings, float(misalignment))
+        found = _score(self, settings, float(misalignment), grid=self._grid(settings))
         return Score(*map(float, found))
 
     def score_and_slope(self, settings: Vector) -> tuple[Score, Vector]:
-        slope, found = _with_slope(self._grid(settings), self, settings)
+        slope, found = _with_slope(self, settings, grid=self._grid(settings))
         return Score(*map(float, found)), np.asarray(slope)
 
     def _grid(self, settings: Vector) -> Grid:
-        return grid_for(self.crystal, self.beams(settings, 0.0), 1.0)._replace(single=True)
+        try:
+            return prepare(self.row(settings), self.beam)[1]._replace(single=True)
+        except ArgumentError as error:
+            # The solver's remedy is to track, which a design cannot.
+            raise ValueError(f"{str(error).split('. ')[0]}. Check the units.") from None
 
 
-@partial(jax.jit, static_argnums=0)
-def _score(grid: Grid, goal: Goal, settings: Array, misalignment: Array | float) -> Score:
-    edges = jnp.array([0.0 if goal.beyond_rad is None else goal.beyond_rad, jnp.inf])
-    found = solve(grid, goal.crystal, goal.beams(settings, misalignment), edges)
-    share = found.channeled if goal.beyond_rad is None else found.probability[0]
+@program
+def _score(goal: Goal, settings: Array, misalignment: Any, *, grid: Grid) -> Score:
+    found = follow_course(grid, lay_course(goal.row(settings, misalignment), goal.beam))
+    if goal.beyond_rad is None:
+        return Score(found.channeled, found.channeled, found.nuclear_exposure)
+    [share] = found.exit.between(jnp.array([goal.beyond_rad, jnp.inf]))
     return Score(share, found.channeled, found.nuclear_exposure)
 
 
-@partial(jax.jit, static_argnums=0)
-def _with_slope(grid: Grid, goal: Goal, settings: Array) -> tuple[Array, Score]:
+@program
+def _with_slope(goal: Goal, settings: Array, *, grid: Grid) -> tuple[Array, Score]:
     def share(settings: Array) -> tuple[Array, Score]:
-        found = _score(grid, goal, settings, 0.0)
+        found = _score(goal, settings, 0.0, grid=grid)
         return found.share, found
 
     derivative: Any = jax.jacfwd if settings.size <= _FEW_SETTINGS else jax.grad

@@ -3,18 +3,19 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
 
+from vrjax.beams.scales import find_scales
 from vrjax.design.goal import Goal
 from vrjax.design.search import Box, Design, Search
 from vrjax.numerics.arguments import NON_NEGATIVE
-from vrjax.potentials.base import parameter
+from vrjax.potentials.base import parameter, with_charge
 from vrjax.potentials.crystals import Crystal
 from vrjax.reflection.mean import mean_angle
-from vrjax.reflection.scales import critical_angle, critical_radius
-from vrjax.setup.arguments import checked_crystal
+from vrjax.setup.loose import as_objects
 from vrjax.setup.rules import ANGULAR_WIDTH, SMALL_ANGLE
 
 Range = tuple[float | None, float | None]
@@ -36,6 +37,7 @@ def design_channeling(
     length_m: Range = (None, None),
     radius_m: Range = (None, None),
     most_exposure_m: float | None = None,
+    potential: Any = None,
     progress: Callable[[str], None] | None = None,
 ) -> Design:
     """The length, and so the radius, that channels the most of an aligned beam through a bend.
@@ -52,11 +54,12 @@ def design_channeling(
         radius_m: Likewise.
         most_exposure_m: A ceiling on nuclear exposure times length, which is the thickness of
             amorphous matter that would cause as many nuclear interactions.
+        potential: Gives the force in place of `crystal`, as in `BentCrystal`.
         progress: Called with the name of the stage, before each beam is solved.
     """
     bend = float(parameter("bend_rad", bend_rad, SMALL_ANGLE))
     with jax.enable_x64():
-        goal, least_radius = _checked_goal(crystal, pv_gev, mass_gev, divergence_rad)
+        goal, least_radius = _checked_goal(crystal, pv_gev, mass_gev, divergence_rad, potential)
         lengths = _ends("length", length_m)
         radii = [(radius * bend, name) for radius, name in _radii(radius_m, least_radius)]
         if radius_m[1] is None and length_m[0] is not None:
@@ -84,6 +87,7 @@ def design_reflection(
     length_m: Range = (None, None),
     radius_m: Range = (None, None),
     most_exposure_m: float | None = None,
+    potential: Any = None,
     progress: Callable[[str], None] | None = None,
 ) -> Design:
     """The radius, length and orientations that send the most of a beam past `beyond_rad`.
@@ -96,10 +100,13 @@ def design_reflection(
     if not (isinstance(crystals, int | np.integer) and 1 <= crystals <= _MOST_CRYSTALS):
         raise ValueError(f"crystals must be an integer from 1 to {_MOST_CRYSTALS}, got {crystals}.")
     with jax.enable_x64():
-        goal, least_radius = _checked_goal(crystal, pv_gev, mass_gev, divergence_rad)
+        goal, least_radius = _checked_goal(crystal, pv_gev, mass_gev, divergence_rad, potential)
         radii, lengths = _radii(radius_m, least_radius), _ends("length", length_m)
         trials = np.clip(least_radius * _REFLECTION_RADII, radii[0][0], radii[1][0])
-        *typical, most = mean_angle(crystal, goal.pv_gev, np.r_[trials, radii[1][0]]).tolist()
+        force = (
+            crystal if potential is None else with_charge(goal.crystal.potential, crystal.charge)
+        )
+        *typical, most = mean_angle(force, pv_gev, np.r_[trials, radii[1][0]]).tolist()
         if beyond >= crystals * most:
             raise ValueError(
                 f"The goal cannot be met: one crystal's mean angle is at most {1e6 * most:.4g} µrad"
@@ -107,7 +114,7 @@ def design_reflection(
                 f"crystals, not {crystals}."
             )
         # Wide enough for the beam, which each crystal spreads by about θc/3.
-        bend = goal.critical_angle * (2.5 + math.sqrt(crystals)) + 5 * goal.divergence_rad
+        bend = goal.critical_angle * (2.5 + math.sqrt(crystals)) + 5 * divergence_rad
         shortest = max(lengths[0][0], min(goal.critical_angle * least_radius, lengths[1][0]) / 10)
         longest = min(lengths[1][0], max(bend * least_radius * _WIDEST, 10 * shortest))
         turns = np.full(crystals, np.inf)
@@ -130,14 +137,16 @@ def design_reflection(
 
 
 def _checked_goal(
-    crystal: Crystal, pv_gev: float, mass_gev: float, divergence_rad: float
+    crystal: Crystal, pv_gev: float, mass_gev: float, divergence_rad: float, potential: Any
 ) -> tuple[Goal, float]:
     """The goal so far, and the critical radius."""
-    crystal, pv = checked_crystal(crystal), float(parameter("pv_gev", pv_gev))
+    pv = float(parameter("pv_gev", pv_gev))
     mass = float(parameter("mass_gev", mass_gev, NON_NEGATIVE))
     divergence = float(parameter("divergence_rad", divergence_rad, ANGULAR_WIDTH))
-    goal = Goal(crystal, pv, mass, divergence, float(critical_angle(crystal, pv)))
-    return goal, float(critical_radius(crystal, pv))
+    unbent = {"length_m": 0.0, "radius_m": math.inf, "potential": potential}
+    bent, beam = as_objects(crystal, pv, mass, divergence, **unbent)
+    scales = find_scales(bent, beam)
+    return Goal(bent, beam, float(scales.critical_angle_rad)), float(scales.critical_radius_m)
 
 
 def _ends(name: str, given: Range) -> list[tuple[float, str]]:

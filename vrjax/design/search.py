@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrjax.beams.limits import scattering_warnings
+from vrjax.beams.limits import model_warnings
 from vrjax.beams.resolution import resolution_warnings
 from vrjax.design.climb import Point, climb
 from vrjax.design.goal import Goal, Score
@@ -134,8 +134,7 @@ class Search:
         return best, False, box
 
     def _design(self, best: Point, converged: bool, box: Box) -> Design:
-        course = self.goal.beams(best.settings, 0.0).course
-        length_m, goal = float(course.length_m[0]), self.goal
+        row, beam = self.goal.row(best.settings), self.goal.beam
         tolerances = self._tolerances(best, box)
         highest = max(tolerance.shares.max() for tolerance in tolerances.values())
         converged = converged and bool(highest < best.score.share + _MISSED)
@@ -143,18 +142,13 @@ class Search:
         for i in np.flatnonzero(best.pressed(box.lower, box.upper)[: len(box.names)]).tolist():
             bound = box.names[i][int(best.slope[i] > 0)]
             warnings.append(f"The optimum lies on a bound, {bound}: past it the share would rise.")
-        warnings += scattering_warnings(
-            goal.crystal, goal.pv_gev, self.crystals * length_m, goal.mass_gev
-        )
-        warnings += resolution_warnings(
-            goal.crystal, goal.pv_gev, goal.mass_gev, goal.critical_angle, course
-        )
+        warnings += model_warnings(row, beam) + resolution_warnings(row, beam)
         return Design(
             converged=converged,
             share=best.score.share,
-            length_m=length_m,
-            radius_m=float(course.radius_m[0]),
-            entry_angle_rad=tuple(course.entry_angle_rad.tolist()),
+            length_m=float(row[0].length_m),
+            radius_m=float(row[0].radius_m),
+            entry_angle_rad=tuple(float(crystal.entry_angle_rad) for crystal in row),
             channeled=best.score.channeled,
             nuclear_exposure=best.score.nuclear_exposure,
             tolerances=tolerances,
@@ -164,7 +158,7 @@ class Search:
 
     def _tolerances(self, best: Point, box: Box) -> dict[str, Tolerance]:
         goal, axes = self.goal, np.eye(best.settings.size)
-        turn = _FURTHEST_TURN * (1 + goal.divergence_rad / goal.critical_angle)
+        turn = _FURTHEST_TURN * (1 + float(goal.beam.divergence_rad) / goal.critical_angle)
 
         def along(
             axis: Vector, misalignment: float, reach: tuple[float, float], filled: bool = True

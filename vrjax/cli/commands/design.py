@@ -9,10 +9,9 @@ import numpy as np
 import vrjax
 from vrjax.cli.command import in_terms_of
 from vrjax.cli.options.case import Output, Plot, check_outputs, read_angle
-from vrjax.cli.options.groups import BeamOptions, CrystalOptions, Json, option, read_positive
-from vrjax.cli.options.objects import OPTIONS
+from vrjax.cli.options.groups import BeamOptions, Json, option, read_positive
+from vrjax.cli.options.objects import OPTIONS, AtomOptions, read_beam
 from vrjax.cli.options.scattering import read_width
-from vrjax.cli.options.subject import read_subject
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.progress import progress
 from vrjax.files import units
@@ -84,7 +83,7 @@ class Bounds:
 
 
 def design(
-    crystal: CrystalOptions,
+    crystal: AtomOptions,
     beam: BeamOptions,
     aim: Aim,
     bounds: Bounds,
@@ -99,10 +98,11 @@ def design(
     Bare numbers are GeV, m and rad.
     """
     (angle, divergence), limits = aim.angles(), bounds.in_metres()
-    check_outputs(output, plot, None)
-    subject = read_subject(crystal, beam)
+    check_outputs(output, plot, crystal.potential)
+    projectiles, title, given = read_beam(crystal, beam, divergence)
     options: dict[str, Any] = {
-        "mass_gev": subject.mass_gev,
+        "mass_gev": projectiles.mass_gev,
+        "potential": crystal.potential and vrjax.read_potential(crystal.potential),
         "divergence_rad": divergence,
         "length_m": (limits["min_length"], limits["max_length"]),
         "radius_m": (limits["min_radius"], limits["max_radius"]),
@@ -110,7 +110,7 @@ def design(
     }
     with in_terms_of(OPTIONS), progress("Searching") as advance:
         options["progress"] = lambda stage: advance(label=stage)
-        arguments = subject.crystal, subject.pv_gev, angle
+        arguments = crystal.atoms.build(float(projectiles.charge)), projectiles.pv_gev, angle
         if aim.goal == "channeling":
             found = vrjax.design_channeling(*arguments, **options)
             label = f"Channeled through {angle / MICRORADIAN:.5g} µrad"
@@ -119,8 +119,8 @@ def design(
             found = vrjax.design_reflection(*arguments, crystals=crystals, **options)
             label = f"Reflected past {angle / MICRORADIAN:.5g} µrad"
 
-    title = f"{subject.title}\nDivergence {divergence / MICRORADIAN:.4g} µrad"
-    given = subject.given | {f"{name}_m": value for name, value in limits.items()}
+    title += f"\nDivergence {divergence / MICRORADIAN:.4g} µrad"
+    given |= {f"{name}_m": value for name, value in limits.items()}
     given |= {
         "goal": aim.goal,
         "beyond_urad": angle / MICRORADIAN if aim.beyond else None,
