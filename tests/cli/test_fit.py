@@ -141,3 +141,14 @@ def test_the_library_warns_of_scattering_in_tungsten_as_the_command_does(run_jso
     assert max(setting["radius_m"] for setting in found["plan"]) < 4
     data = vrjax.read_measurements("w.csv", material="W", plane="110", pv_gev=400)
     assert fit_crystal(data, "lobato", ["u"], {}).warnings == found["warnings"]
+
+
+def test_angles_that_no_u_can_reach_leave_it_at_its_bound(run, run_json, folder):
+    (folder / "high.csv").write_text("R_m,angle_urad,error_urad\n4,15,0.4\n12,21,0.4\n")
+    line = "fit high.csv --material Si --plane 110 --particle proton --momentum 400"
+    found = run_json(line)
+    assert found["parameters"]["u"] == pytest.approx(0.015, abs=2e-3)
+    assert "sits on a bound" in found["warnings"][0]
+    assert "Check the beam" in found["warnings"][0]
+    assert found["columns"]["radius"] == {"title": "R_m", "unit": "m", "sign": ""}
+    assert "angle_urad, in urad, signed as stored" in run(f"{line} --free none").stdout

@@ -73,6 +73,8 @@ def least_squares(
             break
         if attempt:
             lower, upper = _with_edges(linearise, point, lower, upper, scale)
+            if _pressed(point, lower, upper).all():
+                break
         allowed = min(_LONGEST_RUN, max_steps - steps)
         point, taken, trouble = _descend(linearise, point, (lower, upper), scale, allowed)
         steps += taken

@@ -70,7 +70,7 @@ def assert_is_the_example(histogram):
     ],
 )
 def test_titles(title, role, unit):
-    assert read_title(title) == (role, unit)
+    assert read_title(title)[:2] == (role, unit)
 
 
 def test_the_only_2d_histogram_is_taken_even_in_a_directory(root):
@@ -167,7 +167,7 @@ def test_uneven_bins(text):
         ("run,deflection_urad\nA,1.3\nB,2.9\nTotal,4.2\n", "neither a bin nor an event"),
         ("entry_urad;-7,5;2,5\n1;3.000;1\n2;1;1\n", "may mean 3.000 or 3000"),
         ("deflection_urad,weight\n1.3,1\n2.9,0.5\n", "weighted by 'weight'"),
-        ("deflection_x_urad,deflection_y_urad\n1,2\n", "Both 'deflection_x_urad' and"),
+        ("deflection_x_urad,deflection_y_urad\n1,2\n", "--bend-plane x or"),
         ("deflection_urad\n" + "1.5\n" * 25_000 + "oops\n2\n", "Row 25002 is 'oops'"),
     ],
     ids=lambda value: value[:20],

@@ -57,8 +57,24 @@ def test_what_is_doubtful_or_unused_is_said(read, titles, cells, error_urad, not
 
 
 @pytest.mark.parametrize(
+    ("titles", "cells", "is_averaged"),
+    [
+        ("stat +,stat -", "0.5,-0.5", False),
+        ("stat -,stat +,sys +,sys -", "-0.3,0.3,4%,-4%", False),
+        ("error + [nrad],error - [nrad]", "700,-300", True),
+        ("err_plus_urad,err_minus_urad", "0.4,0.6", True),
+    ],
+)
+def test_errors_up_and_down_are_one_error(read, titles, cells, is_averaged):
+    data = read(f"angle [MURAD],{titles}", f"10,{cells}")
+    assert data.error_rad[0] == pytest.approx(0.5e-6, rel=1e-14)
+    assert ("averaged" in " ".join(data.notes)) == is_averaged
+
+
+@pytest.mark.parametrize(
     ("titles", "cells", "message"),
     [
+        ("angle_urad,stat +,stat -", "13,1,-2%", "unit differs"),
         ("angle_urad,error_urad,stat_urad", "13,2,1", "may or may not include"),
         ("angle_urad,syst_urad", "13 ± 1 ± 2,2", "Keep one"),
         ("angle_urad,stat_urad,syst_urad", "13,1,-2", "column 'syst_urad'.*positive"),

@@ -282,3 +282,23 @@ def test_the_example_comes_with_its_caveats():
     assert len(data) == 5
     for caveat in ("not a peer-reviewed", "entry face", "estimate", "inferred", "1b101bb09793"):
         assert caveat in " ".join(data.notes)
+
+
+@pytest.mark.parametrize(
+    "caption", ["\n#: table 2\nR_m,angle_urad\n", "# at 120 GeV\n# (pions)\n"], ids=["titles", "eV"]
+)
+def test_a_second_table_does_not_share_the_beam_of_the_first(tmp_path, caption):
+    path = tmp_path / "two.csv"
+    path.write_text(f"#: table 1\nR_m,angle_urad\n2,8\n# repeated\n5,11\n{caption}2,20\n")
+    row = 6 + caption.startswith("\n")
+    with pytest.raises(ValueError, match=f"row {row}: a second table starts.*momentum"):
+        vrjax.read_measurements(path, momentum_gev=400)
+
+
+def test_it_says_which_column_played_which_role(tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_text("R [cm],kick\n200,-8 urad\n500,-0.011 mrad\n")
+    assert vrjax.read_measurements(path, pv_gev=400)[:1].columns == {
+        "radius": ("R [cm]", "cm", ""),
+        "angle": ("kick", "urad and mrad", "sign reversed"),
+    }

@@ -9,7 +9,15 @@ import typer
 import vrjax
 from vrjax.cli.options.fitting import Data, Model, Plan, dimension
 from vrjax.cli.options.groups import BeamOptions, BendOptions, Json
-from vrjax.cli.output import MICRORADIAN, console, print_json, print_table, print_warnings
+from vrjax.cli.output import (
+    MICRORADIAN,
+    Row,
+    console,
+    print_json,
+    print_rows,
+    print_table,
+    print_warnings,
+)
 
 if TYPE_CHECKING:
     from vrjax.fitting.angles.measurements import Measurements
@@ -69,7 +77,8 @@ def fit(
         save(plot_fit(result, f"{title}\n{values}".strip()), plot)
     if json:
         keys = ("parameters", "errors", "covariance", "chi2", "dof", "converged", "warnings")
-        extras = {"rows": _rows(result), "comparison": comparison, "plan": settings}
+        extras: Record = {"rows": _rows(result), "comparison": comparison, "plan": settings}
+        extras["columns"] = {role: at._asdict() for role, at in measurements.columns.items()}
         print_json({"model": model.name} | {key: getattr(result, key) for key in keys} | extras)
         return
     console().print(title, style="bold", soft_wrap=True)
@@ -83,6 +92,8 @@ def fit(
         _print_records("Measurements", rows)
     _print_records("Atomic models", comparison)
     _print_records(f"The error of {plan.plan} after one more measurement", settings)
+    if data.file is not None:
+        print_rows("\nRead as", (Row(k, k, str(at)) for k, at in measurements.columns.items()))
     print_warnings(result.warnings)
 
 

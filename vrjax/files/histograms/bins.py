@@ -1,6 +1,7 @@
 """Bin edges: from the centres or the ends that a table lists, or chosen for a list of events."""
 
 import math
+import re
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ _ROUNDING = 0.06
 _STRAYS = 1e-3
 # No bin is empty by chance between two that hold this many.
 _SURELY_FILLED = 15
+# More far values than this are a peak of rounded angles. Fewer distinct ones have no bulk.
+_MOST_MARKERS, _FEWEST_FOR_MARKERS = 3, 20
 
 
 def edges_from_centres(centres: Vector, counts: Vector, title: str) -> Vector:
@@ -60,6 +63,20 @@ def edges_for_events(angles: Vector, most: int) -> Vector:
         width, origin = step * max(1, round(width / step)), first - step / 2
     below, above = np.floor((low - origin) / width), np.ceil((high - origin) / width)
     return origin + width * np.arange(below, above + 1)
+
+
+def markers(values: Vector) -> list[float]:
+    """Values such as −9999 that stand for a missing one: far from the rest, and all alike."""
+    distinct, times = np.unique(values[np.isfinite(values)], return_counts=True)
+    if distinct.size < _FEWEST_FOR_MARKERS:
+        return []
+    ends = max(2, distinct.size // 50)
+    low, high = distinct[ends], distinct[-1 - ends]
+    spans_away = np.maximum(low - distinct, distinct - high) / (high - low)
+    repeated = (spans_away > 10) & (times > max(1, _STRAYS * values.size)) & (distinct != 0)
+    nines = [x for x in distinct[spans_away > 1] if re.fullmatch(r"-?9{2,}(\.9+)?", f"{x:.7g}")]
+    found = sorted({*distinct[repeated], *nines})
+    return found if len(found) <= _MOST_MARKERS else []
 
 
 def look_like_centres(angles: list[Vector]) -> bool:

@@ -1,5 +1,6 @@
 """Reading the histogram of a beam test."""
 
+import dataclasses
 import zipfile
 import zlib
 from pathlib import Path
@@ -7,22 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from vrjax.files.atomic import StrPath
-from vrjax.files.histograms.columns import MAX_EVENTS, choose_columns, from_columns
+from vrjax.files.histograms.columns import MAX_EVENTS, from_columns
+from vrjax.files.histograms.roles import Request, choose_columns
+from vrjax.files.histograms.series import Series, in_radians
 from vrjax.files.histograms.text import MAX_TEXT_BYTES, read_text
-from vrjax.files.histograms.titles import (
-    COUNTS,
-    DEFLECTION,
-    ENTRY,
-    WEIGHT,
-    Series,
-    in_radians,
-    read_title,
-)
+from vrjax.files.histograms.titles import COUNTS, DEFLECTION, ENTRY, EXIT, WEIGHT, read_title
 from vrjax.files.tables.text import read_start
 from vrjax.fitting.beam_test.histogram import Histogram
 
 
-def read_histogram(path: StrPath, *, name: str | None = None, unit: str | None = None) -> Histogram:
+def read_histogram(
+    path: StrPath,
+    *,
+    name: str | None = None,
+    unit: str | None = None,
+    entry: str | None = None,
+    exit: str | None = None,
+    deflection: str | None = None,
+    counts: str | None = None,
+    plane: str | None = None,
+) -> Histogram:
     """The counts of a beam test, from a ROOT file, a table or an .npz file.
 
     The file holds a histogram of deflection, alone or against entry angle, or else a list of
@@ -30,9 +35,21 @@ def read_histogram(path: StrPath, *, name: str | None = None, unit: str | None =
     in the other formats it lists the columns to use, between commas. `unit`, such as `"urad"`,
     is that of the angles whose titles state none.
 
-    Signs are left as stored. Whatever is wrong or ambiguous raises ValueError, and what was
-    assumed is in the `notes` of the result.
+    A column plays a role only if its title says so, or if `entry`, `exit`, `deflection` or `counts`
+    names it. There, a histogram's axes are `"x"` and `"y"`, and `"none"` leaves a role out.
+    `plane`, `"x"` or `"y"`, is that of the bend, for a file that has angles in both.
+
+    Signs are left as stored. Whatever is wrong or ambiguous raises ValueError. The result says
+    what was read in `columns` and `left_out`, and what was assumed in `notes`.
     """
+    if plane not in (None, "x", "y"):
+        raise ValueError(f"The plane of the bend must be 'x' or 'y', got {plane!r}.")
+    if exit is not None and deflection is not None and "none" not in (exit, deflection):
+        raise ValueError("Name the exit angle or the deflection, not both.")
+    roles = {ENTRY: entry, EXIT: exit, DEFLECTION: deflection, COUNTS: counts}
+    request = Request(
+        name, {r: title for r, title in roles.items() if title is not None}, plane, unit
+    )
     start, source = read_start(path, 512), str(path)
     file = Path(path).expanduser()
     notes: list[str] = []
@@ -41,43 +58,43 @@ def read_histogram(path: StrPath, *, name: str | None = None, unit: str | None =
             from vrjax.files.histograms.root import read_root  # uproot is slow to import.
 
             with file.open("rb") as stream:
-                found, name = read_root(stream, name, unit)
+                found, name = read_root(stream, request)
             source += f":{name}"
         elif start.startswith(b"PK") and b".npy" in start:
-            found = _read_npz(file, name, unit)
+            found = _read_npz(file, request)
         elif start.startswith(b"\x93NUMPY"):
             raise ValueError("An .npy file has no names or edges. Save it with numpy.savez.")
         else:
-            found, notes = read_text(read_start(path, MAX_TEXT_BYTES + 1), name, unit)
+            found, notes = read_text(read_start(path, MAX_TEXT_BYTES + 1), request)
     except ValueError as error:
         raise ValueError(f"Cannot read {path}. {error}") from error
-    edges = found.deflection_edges_rad, found.entry_edges_rad
-    return Histogram(found.counts, *edges, notes=[*notes, *found.notes], source=source)
+    return dataclasses.replace(found, notes=(*notes, *found.notes), source=source)
 
 
-def _read_npz(file: Path, name: str | None, unit: str | None) -> Histogram:
+def _read_npz(file: Path, request: Request) -> Histogram:
     try:
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-            titles = choose_columns(archive.files, name)
+            titles = choose_columns(archive.files, request)
             columns = {role: _array(archive, title) for role, title in titles.items()}
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, MemoryError) as error:
         raise ValueError("It is a damaged .npz file.") from error
     if COUNTS not in columns or DEFLECTION not in columns or WEIGHT in columns:
-        return from_columns(columns, unit)
+        return from_columns(columns, request)
     counts = columns[COUNTS].values
     if counts.shape == columns[DEFLECTION].values.shape:
-        return from_columns(columns, unit)
-    axes = [columns[axis] for axis in (ENTRY, DEFLECTION) if axis in columns]
-    edges = in_radians(axes, unit)
+        return from_columns(columns, request)
+    angles, origins = in_radians(columns, request.unit)
+    axes = [axis for axis in (ENTRY, DEFLECTION) if axis in columns]
+    edges = [angles[axis] for axis in axes]
     shape, notes = tuple(axis.size - 1 for axis in edges), []
     if counts.shape != shape and counts.T.shape == shape:
         counts = counts.T
         notes.append("By its shape, the counts' first axis is the deflection.")
     elif len(shape) == 2 and shape[0] == shape[1]:
-        notes.append(f"The counts are square. Their first axis was taken as {axes[0].title!r}.")
+        notes.append(f"The counts are square. Their first axis was taken as {titles[ENTRY]!r}.")
     if "xedges" in titles.values():
         notes.append("x was taken as the entry angle, and y as the deflection.")
-    return Histogram(counts, *edges[::-1], notes=notes)
+    return Histogram(counts, *edges[::-1], notes=notes, columns=origins)
 
 
 def _array(archive: np.lib.npyio.NpzFile, title: str) -> Series:
@@ -88,4 +105,4 @@ def _array(archive: np.lib.npyio.NpzFile, title: str) -> Series:
         values = archive[title].astype(np.float64, casting="same_kind")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{title!r} is not an array of real numbers.") from error
-    return Series(title, values, read_title(title)[1])
+    return Series(title, values, read_title(title).unit)

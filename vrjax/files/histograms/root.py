@@ -8,16 +8,10 @@ from typing import IO, Any
 import numpy as np
 import uproot
 
-from vrjax.files.histograms.columns import MAX_EVENTS, choose_columns, from_columns, outside
-from vrjax.files.histograms.titles import (
-    DEFLECTION,
-    ENTRY,
-    EXIT,
-    Series,
-    in_radians,
-    listed,
-    read_title,
-)
+from vrjax.files.histograms.columns import MAX_EVENTS, from_columns, outside
+from vrjax.files.histograms.roles import Request, choose_axes, choose_columns, listed
+from vrjax.files.histograms.series import Series, in_radians
+from vrjax.files.histograms.titles import DEFLECTION, ENTRY, read_title
 from vrjax.fitting.beam_test.histogram import MAX_BINS, WEIGHTED, Histogram
 
 _TREE = r"TTree|TNtupleD?|ROOT::RNTuple"
@@ -27,25 +21,26 @@ _KINDS = {"2-D histograms": "TH2[CSILFD]", "1-D histograms": "TH1[CSILFD]", "tre
 _FULL = {"C": 2**7 - 1, "S": 2**15 - 1, "F": 2**24}
 
 
-def read_root(file: IO[bytes], name: str | None, unit: str | None) -> tuple[Histogram, str]:
+def read_root(file: IO[bytes], request: Request) -> tuple[Histogram, str]:
     """The histogram, and its name in the file. A tree's `name` may end in `:branch,branch`."""
+    name, branches = request.name, None
     with _readable():
         directory = uproot.open(file)
-        classes = directory.classnames(cycle=False)
-    branches = None
+        # Without a cycle, as in `h;1`, a name means its latest.
+        classes = directory.classnames(cycle=bool(re.search(r";\d+(:|$)", name or "")))
     if name is not None and name not in classes and ":" in name:
         name, _, branches = name.rpartition(":")
     name = _choose(classes, name)
     if re.fullmatch(_TREE, classes[name]):
         with _readable():
             tree = directory[name]
-        return _from_tree(tree, branches, unit), name
+        return _from_tree(tree, request._replace(name=branches)), name
     # Its counts and their variances take up to 16 bytes a bin.
     if directory.key(name).data_uncompressed_bytes > 20 * MAX_BINS:
         raise ValueError(f"{name!r} is over the limit of {MAX_BINS:,} bins. Use wider bins.")
     with _readable():
         stored = directory[name]
-    return _from_histogram(stored, unit), name
+    return _from_histogram(stored, request), name
 
 
 @contextmanager
@@ -78,42 +73,53 @@ def _choose(classes: dict[str, str], wanted: str | None) -> str:
     return matches[0]
 
 
-def _from_histogram(stored: Any, unit: str | None) -> Histogram:
+def _from_histogram(stored: Any, request: Request) -> Histogram:
     counts = stored.values().astype(np.float64)
     if not np.allclose(stored.variances(), counts, rtol=1e-5, atol=0):
         raise ValueError(f"The histogram is weighted: its errors are not √counts. {WEIGHTED}")
     if counts.max() == _FULL.get(stored.classname[-1]):
         raise ValueError(f"A bin of this {stored.classname} is full. Fill one of type D instead.")
     titles = [str(axis.member("fTitle")) for axis in stored.axes]
-    roles, units = zip(*map(read_title, titles), strict=True)
-    if EXIT in roles or roles in [(ENTRY,), (ENTRY, ENTRY), (DEFLECTION, DEFLECTION)]:
-        raise ValueError(
-            f"The axes are titled {listed(titles)}. Give a histogram of the deflection, which is "
-            "the exit angle less the entry angle, alone or against the entry angle."
-        )
-    axes = [
-        Series(title or f"the {letter} axis", axis.edges(), stated)
-        for title, letter, axis, stated in zip(titles, "xy", stored.axes, units, strict=False)
-    ]
-    edges = in_radians(axes, unit)
-    notes = outside(stored.values(flow=True).sum(dtype=np.float64), counts.sum())
-    if len(axes) == 2 and (roles[0] == DEFLECTION or roles[1] == ENTRY):
-        counts, edges = counts.T, edges[::-1]
-        notes.append("By the titles of the axes, x is the deflection and y the entry angle.")
-    elif not {ENTRY, DEFLECTION} & set(roles):
-        taken = "the entry angle, and y as the deflection" if len(axes) == 2 else "the deflection"
-        notes.append(f"No title says what the axes are, so x was taken as {taken}.")
-    return Histogram(counts, *edges[::-1], notes=notes)
+    roles, notes = choose_axes(titles, request)
+    axes = {
+        role: Series(title or f"the {letter} axis", axis.edges(), read_title(title).unit)
+        for role, title, letter, axis in zip(roles, titles, "xy", stored.axes, strict=False)
+    }
+    edges, origins = in_radians(axes, request.unit)
+    remarks, left_out = outside(stored.values(flow=True).sum(dtype=np.float64), counts.sum())
+    return Histogram(
+        counts.T if roles[0] == DEFLECTION else counts,
+        edges[DEFLECTION],
+        edges.get(ENTRY),
+        notes=remarks + notes,
+        columns=origins,
+        left_out=left_out,
+    )
 
 
-def _from_tree(tree: Any, branches: str | None, unit: str | None) -> Histogram:
+def _from_tree(tree: Any, request: Request) -> Histogram:
     if tree.num_entries > MAX_EVENTS:
         raise ValueError(f"The tree is over the limit of {MAX_EVENTS:,} events. Bin it first.")
+    with _readable():
+        places = dict(_leaves(tree))
     columns = {}
-    for role, title in choose_columns(tree.keys(), branches).items():
+    for role, title in choose_columns(list(places), request).items():
+        branch, leaf = places[title]
         try:
-            values = np.asarray(tree[title].array(library="np"), np.float64)
+            stored = tree[branch].array()
+            values = np.asarray(stored[leaf] if leaf else stored, np.float64)
         except Exception as error:  # As above; and a branch may hold any C++ type.
             raise ValueError(f"Cannot read one number an event from {title!r}.") from error
-        columns[role] = Series(title, values, read_title(title)[1])
-    return from_columns(columns, unit)
+        columns[role] = Series(title, values, read_title(title).unit)
+    return from_columns(columns, request)
+
+
+def _leaves(tree: Any) -> Iterator[tuple[str, tuple[str, str | None]]]:
+    """Each column's title, with its branch and, if that holds a list of leaves, its leaf."""
+    for branch in tree.keys():  # noqa: SIM118, since a tree iterates over its branches.
+        leaves = tree[branch].member("fLeaves") if isinstance(tree, uproot.TTree) else []
+        if len(leaves) > 1:
+            for leaf in leaves:
+                yield f"{branch}/{leaf.member('fName')}", (branch, leaf.member("fName"))
+        else:
+            yield branch, (branch, None)

@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from vrjax.files.measurements.titles import PARTS_OF_ERROR
+from vrjax.files.measurements.titles import ERRORS, LOWER, PARTS_OF_ERROR
 from vrjax.files.tables.columns import Column, split_title
 from vrjax.files.tables.numbers import read_number
 from vrjax.files.units import ANGLE
@@ -13,9 +13,29 @@ from vrjax.numerics.arguments import NON_NEGATIVE
 
 Vector = NDArray[np.float64]
 
-ERRORS = ("error", "sigma", *PARTS_OF_ERROR)
 # The width of the reflected peak is above this fraction of its angle, and an error seldom is.
 _LIKE_A_WIDTH = 0.1
+
+
+def pair_errors(columns: dict[str, Column], notes: list[str]) -> None:
+    """Make one column of each pair such as HEPData's `stat +` and `stat -`."""
+    for name in [name for name in ERRORS if LOWER + name in columns]:
+        down = columns.pop(LOWER + name)
+        if (up := columns.setdefault(name, down)) is down:
+            continue
+        # HEPData gives the unit once, with the value.
+        up, down = (side._replace(unit=side.unit or columns["angle"].unit) for side in (up, down))
+        cells, is_even = [], True
+        for index, pair in enumerate(zip(up.readings(), down.readings(), strict=True)):
+            unit, other = pair[0].unit or up.unit, pair[1].unit or down.unit
+            if unit != other:
+                raise down.error(index, f"the unit differs from that in {up.title!r}.")
+            above, below = (abs(reading.value) for reading in pair)
+            cells.append((up.cells[index][0], f"{(above + below) / 2} {unit}".strip()))
+            is_even &= above == below
+        columns[name] = up._replace(title=f"{up.title}, {down.title}", cells=cells, marks=".")
+        if not is_even:
+            notes.append(f"{up.title!r} and {down.title!r} differ, and their sizes were averaged.")
 
 
 def unused_errors(columns: dict[str, Column]) -> list[str]:

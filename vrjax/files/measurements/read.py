@@ -10,12 +10,18 @@ from numpy.typing import NDArray
 
 from vrjax.files.atomic import StrPath
 from vrjax.files.measurements.beam_columns import read_beams
-from vrjax.files.measurements.error_columns import has_errors_beside, read_errors, unused_errors
+from vrjax.files.measurements.error_columns import (
+    has_errors_beside,
+    pair_errors,
+    read_errors,
+    unused_errors,
+)
 from vrjax.files.measurements.titles import BEAMS, NAMES, meaning_of
 from vrjax.files.tables.columns import Column, find_columns, ignored_note, split_title
 from vrjax.files.tables.table import read_table
 from vrjax.files.units import ANGLE, LENGTH
 from vrjax.fitting.angles.measurements import Measurements
+from vrjax.fitting.origin import Origin
 from vrjax.numerics.arguments import FINITE, POSITIVE
 from vrjax.physics.spelling import tidy
 from vrjax.potentials.lattices import ELEMENTS
@@ -54,7 +60,7 @@ def read_measurements(
     that state none, as in `{"angle": "urad"}`. `sheet` names a sheet of a workbook.
 
     Whatever is wrong or ambiguous raises ValueError naming the row and column. What was assumed
-    is in the `notes` of the result.
+    is in the `notes` of the result, and what was read in its `columns`.
     """
     table = read_table(path, sheet)
     found = find_columns(table, path, meaning_of)
@@ -67,7 +73,17 @@ def read_measurements(
         )
     columns, notes = found.known, found.notes
     _add_units(columns, units or {})
+    pair_errors(columns, notes)
+    in_file = set(columns)
     _add_missing(columns, missing, notes)
+    if found.second_table:
+        problem = f"{path}, row {found.second_table}: a second table starts here"
+        if filled := [name for name in columns if name not in {*in_file, "error"}]:
+            raise ValueError(
+                f"{problem}, but one value was given for both: {', '.join(filled)}. Add "
+                "columns, or put each table in a file of its own."
+            )
+        notes.append(f"{problem}. It was read as part of the first, without its caption.")
 
     label = columns["label"].parsed(str) if "label" in columns else None
     material = columns["material"].names(material_symbol) if "material" in columns else None
@@ -97,6 +113,7 @@ def read_measurements(
         plane=columns["plane"].names(plane_name) if "plane" in columns else None,
         label=label,
         notes=notes,
+        columns={name: _origin(name, columns[name]) for name in columns if name in in_file},
     )
 
 
@@ -105,6 +122,16 @@ def example_measurements() -> Measurements:
     resource = importlib.resources.files("vrjax.files.measurements") / "ua9_h8.csv"
     with importlib.resources.as_file(resource) as path:
         return dataclasses.replace(read_measurements(path), notes=UA9_CAVEATS)
+
+
+def _origin(name: str, column: Column) -> Origin:
+    if name != "angle":
+        return Origin(column.title, column.unit)
+    readings = column.readings()
+    used = dict.fromkeys(reading.unit or column.unit for reading in readings)
+    is_reversed = any(reading.value < 0 for reading in readings)
+    sign = "sign reversed" if is_reversed else "signed as stored"
+    return Origin(column.title, " and ".join(used), sign)
 
 
 def _add_units(columns: dict[str, Column], units: Mapping[str, str]) -> None:

@@ -38,6 +38,13 @@ PARTS_OF_ERROR = {
     "systematic error": {"sys", "syst", "systematic"},
 }
 
+ERRORS = ("error", "sigma", *PARTS_OF_ERROR)
+# Before the meaning of an error, for the downward one of a pair.
+LOWER = "lower "
+
+_SIDES = dict.fromkeys(("plus", "up", "upper"), "") | dict.fromkeys(
+    ("minus", "down", "lower"), LOWER
+)
 _MEANINGS = {name: meaning for meaning, names in NAMES.items() for name in names.split("|")}
 _QUALIFIERS = {"mean", "average", "measured", "exp", "total", "of", "on", "the", "beam", "crystal"}
 _QUALIFIERS |= {"volume", "reflection", "vr", "1"}
@@ -45,15 +52,19 @@ _SURE_ERROR = {"error", "errors", "err", "uncertainty", "unc", "stderr", "±", "
 _SIGMA = {"sigma", "σ"}
 _ERROR_WORDS = _SURE_ERROR.union(_SIGMA, {"std", "sd", "stdev"}, *PARTS_OF_ERROR.values())
 _DIMENSIONS = _MEASURES | {"radius": LENGTH, "length": LENGTH, "mass": MASS}
-_DIMENSIONS |= dict.fromkeys(("error", "sigma", *PARTS_OF_ERROR), ANGLE) | dict.fromkeys(
-    "ZA", NUMBER
-)
+_DIMENSIONS |= dict.fromkeys(ERRORS, ANGLE) | dict.fromkeys("ZA", NUMBER)
 
 
 def meaning_of(words: list[str], unit: str) -> str | None:
-    """One of `NAMES`, `BEAMS` or `PARTS_OF_ERROR`; "sigma", which may be a width; or None."""
+    """One of `NAMES`, `BEAMS` or `PARTS_OF_ERROR`; "sigma", which may be a width; or None.
+
+    The downward one of a pair of errors has `LOWER` before its meaning.
+    """
     if unit.lower().rstrip(".") in _ERROR_WORDS:
         words, unit = [*words, unit.lower().rstrip(".")], ""
+    if len(words) > 1 and words[-1] in _SIDES:
+        whole = meaning_of(words[:-1], unit)
+        return _SIDES[words[-1]] + whole if whole in ERRORS else None
     if words[-2:-1] == ["per"]:
         per = f"{meaning_of(words[:-2], '')} per {words[-1]}"
         return per if per in BEAMS else None

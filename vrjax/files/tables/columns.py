@@ -119,6 +119,7 @@ class Columns(NamedTuple):
     known: dict[str, Column]
     ignored: list[str]
     notes: list[str]
+    second_table: int | None = None  # The row of a caption that starts one.
 
 
 def split_title(title: str) -> tuple[list[str], str]:
@@ -135,6 +136,7 @@ def split_title(title: str) -> tuple[list[str], str]:
                 name, unit = name[: gap.start()], name[gap.end() :]
                 break
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).replace("+/-", "±")
+    spaced = re.sub(r"-$", " minus", re.sub(r"\+$", " plus", spaced.replace("+-", "±")))
     return re.findall(r"[^\W_]+|±", spaced.lower()), _symbol(unit) if "_" in unit else unit
 
 
@@ -186,9 +188,27 @@ def find_columns(table: Table, path: StrPath, classify: Classifier) -> Columns |
                 f"{path}, row {header.number}: the columns {titles[indices[meaning]]!r} and "
                 f"{titles[index]!r} could both be the {meaning}. Rename or delete one."
             )
+    second_table = _second_caption(table.rows[:position], header, body)
     body = [row for row in body if row.cells != header.cells]
     found = cut_columns(table._replace(rows=body), path, titles, indices)
-    return found._replace(notes=notes + found.notes)
+    return found._replace(notes=notes + found.notes, second_table=second_table)
+
+
+def _second_caption(above: list[Row], header: Row, body: list[Row]) -> int | None:
+    """The first of some comments amid the data that give an energy, or head the titles again."""
+    caption: list[Row] = []
+    has_data = False
+    for row in body:
+        is_header = row.cells == header.cells
+        if row.commented and not is_header:
+            if has_data and all(row.cells != first.cells for first in above):
+                caption.append(row)
+            continue
+        text = " ".join(cell for line in caption for cell in line.cells)
+        if caption and (is_header or re.search(r"(?i)[kmgt]ev\b", text)):
+            return caption[0].number
+        caption, has_data = [], True
+    return None
 
 
 def cut_columns(

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from vrjax.files.atomic import StrPath
+from vrjax.files.tables.headers import with_plain_header
 from vrjax.files.tables.numbers import UNSAVED, is_number
 from vrjax.files.tables.text import MAX_BYTES, decode, read_start
 from vrjax.files.tables.workbook import MAX_COLUMNS, MAX_ROWS, Sheet, read_sheets
@@ -80,7 +81,7 @@ def _text_table(content: bytes) -> Table:
     text, guessed = decode(content)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > 4:
         raise ValueError("it is not text. Save the table as CSV or .xlsx.")
-    lines = split_lines(text.replace("\0", ""))
+    lines = with_plain_header(split_lines(text.replace("\0", "")))
     if len(lines) > MAX_ROWS:
         raise ValueError(f"it has more than the limit of {MAX_ROWS:,} rows.")
     if max(map(len, lines)) > 40 * MAX_COLUMNS:
@@ -92,7 +93,7 @@ def _text_table(content: bytes) -> Table:
     most = max(fitness.values()).digits
     likely = [mark for mark, fit in fitness.items() if fit.has_header and 2 * fit.digits > most]
     separator = max(likely or fitness, key=fitness.__getitem__)
-    return Table(list(_rows(lines, separator)), separator, guessed)
+    return Table(list(split_rows(enumerate(lines, 1), separator)), separator, guessed)
 
 
 class _Fitness(NamedTuple):
@@ -104,7 +105,8 @@ class _Fitness(NamedTuple):
 def _fitness(lines: list[str], separator: str) -> _Fitness:
     rows: list[list[str]] = []
     with contextlib.suppress(csv.Error):  # The rows before a fault still tell the separator.
-        rows.extend(row.cells for row in _rows(lines, separator) if len(row.cells) > 1)
+        split = split_rows(enumerate(lines, 1), separator)
+        rows.extend(row.cells for row in split if len(row.cells) > 1)
     digits = sum(c.isdigit() for cells in rows for cell in cells if is_number(cell) for c in cell)
     widest = max((len(cells) for cells in rows if any(map(is_number, cells))), default=0)
     has_header = any(len(cells) == widest and not any(map(is_number, cells)) for cells in rows)
@@ -112,8 +114,8 @@ def _fitness(lines: list[str], separator: str) -> _Fitness:
     return _Fitness(digits, even_rows, has_header)
 
 
-def _rows(lines: list[str], separator: str) -> Iterator[Row]:
-    numbered = enumerate(lines, start=1)
+def split_rows(numbered: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    """The rows in these lines, each of which comes with its number."""
     for number, line in numbered:
         comment = _COMMENT.match(line)
         line = line[comment.end() :] if comment else line

@@ -1,12 +1,13 @@
 """Measured mean angles, with the beam and the crystal of each."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vrjax.fitting.origin import Origin
 from vrjax.numerics.arguments import FINITE, POSITIVE, Rule, checked
 from vrjax.potentials.base import CHARGED
 from vrjax.potentials.names import material_symbol, plane_name
@@ -19,7 +20,8 @@ class Measurements:
 
     A single value stands for every row. Angles are positive against the bend. `error_rad` is one
     standard deviation; without it a fit is unweighted and takes its errors from the scatter.
-    `notes` are remarks about the data, which a fit repeats among its warnings.
+    `notes` are remarks about the data, which a fit repeats among its warnings. `columns` gives the
+    `title`, `unit` and `sign` of the file's column that played each role.
 
     Indexing selects rows: `measurements[measurements.plane == "110"]`.
     """
@@ -34,6 +36,7 @@ class Measurements:
     plane: NDArray[np.str_] | None
     label: NDArray[np.str_] | None
     notes: tuple[str, ...]
+    columns: dict[str, Origin]
 
     def __init__(
         self,
@@ -48,8 +51,10 @@ class Measurements:
         plane: ArrayLike | None = None,
         label: ArrayLike | None = None,
         notes: Sequence[str] = (),
+        columns: Mapping[str, Origin] | None = None,
     ) -> None:
-        columns = {
+        object.__setattr__(self, "columns", dict(columns or {}))
+        vectors = {
             "pv_gev": _numbers("pv_gev", pv_gev, POSITIVE),
             "radius_m": _numbers("radius_m", radius_m, RADIUS),
             "angle_rad": _numbers("angle_rad", angle_rad, FINITE),
@@ -62,9 +67,9 @@ class Measurements:
         }
         if error_rad is not None:
             remedy = "For an unweighted fit, pass None."
-            columns["error_rad"] = _numbers("error_rad", error_rad, POSITIVE, remedy)
-        rows = _common_length(columns)
-        for name, column in columns.items():
+            vectors["error_rad"] = _numbers("error_rad", error_rad, POSITIVE, remedy)
+        rows = _common_length(vectors)
+        for name, column in vectors.items():
             filled = None if column is None else np.broadcast_to(column, rows)
             object.__setattr__(self, name, filled)
         object.__setattr__(self, "notes", (notes,) if isinstance(notes, str) else tuple(notes))
@@ -78,7 +83,7 @@ class Measurements:
             for name, column in vars(self).items()
             if isinstance(column, np.ndarray)
         }
-        return type(self)(**selected, notes=self.notes)
+        return type(self)(**selected, notes=self.notes, columns=self.columns)
 
 
 def row_crystals(data: Measurements) -> list[tuple[str | None, str | None]]:

@@ -2,23 +2,15 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vrjax.fitting.origin import Origin
 from vrjax.numerics.arguments import FINITE, checked
 
 MAX_BINS = 4_000_000
 WEIGHTED = "A Poisson fit needs plain counts: give them before any weighting or scaling."
-
-
-class Origin(NamedTuple):
-    """The column or the axis of a file that played one role. Counts have no unit."""
-
-    title: str
-    unit: str
-    sign: str = "signed as stored"
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False)
