@@ -157,6 +157,10 @@ def test_uneven_bins(text):
         ("", "empty"),
         ("1,2\n3,4\n", "No deflection is named"),
         (BINS.replace("counts", "z"), "look like bins"),
+        (
+            "kick_urad,kick_low_urad,kick_high_urad,z\n1,0,2,5\n4,2,6,6\n6.3,6,6.6,2\n",
+            "look like bins",
+        ),
         (BINS.replace("_urad", ""), "states no unit"),
         (BINS.replace("40", "4o0"), "row 4, column 'counts'"),
         (BINS.replace("40", "0.4"), "weighted"),

@@ -67,9 +67,11 @@ DECOYS = {
 @pytest.mark.parametrize(("entry", "exit"), PAIRS)
 def test_entry_and_exit_angles_beat_what_only_sounds_like_them(path, entry, exit):
     columns = {"delta": NOISE[0], exit: OUT, "delta_x": NOISE[1], entry: IN, "x_in": NOISE[2]}
+    columns |= {"dtheta_max": NOISE[3], "dx_urad": NOISE[4]}
     histogram = read_histogram(table(path, columns), unit="urad")
     assert_true(histogram)
-    assert [histogram.columns[role].title for role in ("entry", "exit")] == [entry, exit]
+    titles = {role: origin.title for role, origin in histogram.columns.items()}
+    assert titles == {"entry": entry, "exit": exit, "deflection": f"{exit} − {entry}"}
 
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)

@@ -66,7 +66,7 @@ def test_what_is_doubtful_or_unused_is_said(read, titles, cells, error_urad, not
     ],
 )
 def test_errors_up_and_down_are_one_error(read, titles, cells, is_averaged):
-    data = read(f"angle [MURAD],{titles}", f"10,{cells}")
+    data = read(rf"$\theta_{{VR}}$ [$\mu$rad],{titles}", f"10,{cells}")
     assert data.error_rad[0] == pytest.approx(0.5e-6, rel=1e-14)
     assert ("averaged" in " ".join(data.notes)) == is_averaged
 

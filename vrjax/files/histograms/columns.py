@@ -104,7 +104,8 @@ def _from_events(
     events = [angles[axis][kept] for axis in axes]
     if DEFLECTION in axes and not kept.any():
         raise ValueError("The list of events is empty.")
-    if DEFLECTION not in axes or bins.look_like_centres(events):
+    has_ends = DEFLECTION + LOW in angles
+    if DEFLECTION not in axes or has_ends or bins.look_like_centres(events):
         raise ValueError(
             "The rows look like bins, but no column is titled 'counts'. Name it with "
             "--counts-column, or counts= in Python."

@@ -56,9 +56,14 @@ def choose_columns(titles: Sequence[str], request: Request) -> dict[str, str]:
     plane = request.plane or (planes.pop() if len(planes) == 1 else _plane(offered, chosen))
     offered = [(t, said) for t, said in offered if said.plane in ("", plane)]
 
-    found = _best(offered) | chosen
-    is_vague = not any(read_title(title).is_plain for title in found.get(DEFLECTION, ()))
-    has_better = EXIT in found and (EXIT in given or (ENTRY in found and is_vague))
+    found = _best(offered)
+    # One end without the other, such as `dtheta_max`, is no end of a bin.
+    found = {
+        r: t for r, t in found.items() if r == _angle(r) or _both_ends(r) <= set(found)
+    } | chosen
+    deflections = map(read_title, found.get(DEFLECTION, ()))
+    is_sure = any(said.is_plain and said.evidence == Evidence.STATED for said in deflections)
+    has_better = EXIT in found and (EXIT in given or (ENTRY in found and not is_sure))
     if has_better and DEFLECTION not in given:
         found.pop(DEFLECTION, None)
     if DEFLECTION in found:
@@ -70,9 +75,9 @@ def choose_columns(titles: Sequence[str], request: Request) -> dict[str, str]:
             rivals = {r: roles[r] for r in roles if len(found[r]) > 1}
             raise refusal(problem, titles, rivals)
     if not _dimensions(roles):
-        hints = _best(offered, Evidence.NONE)
-        wanted = [ENTRY, EXIT] if {ENTRY, EXIT} <= {*hints, *roles} else [DEFLECTION]
-        guess = {role: roles.get(role) or hints.get(role, ["NAME"])[0] for role in wanted}
+        hints = {role: titles[0] for role, titles in _best(offered, Evidence.NONE).items()} | roles
+        has_pair = {ENTRY, EXIT} <= set(hints)
+        guess = {role: hints[role] for role in (ENTRY, EXIT)} if has_pair else {DEFLECTION: "NAME"}
         where = f" in the plane {plane}" if request.plane else ""
         raise refusal(
             f"No deflection is named{where}, nor an entry and an exit angle.", titles, guess
@@ -203,6 +208,10 @@ def _dimensions(roles: Mapping[str, object]) -> int:
 
 def _angle(role: str) -> str:
     return role.removesuffix(LOW).removesuffix(HIGH)
+
+
+def _both_ends(role: str) -> set[str]:
+    return {_angle(role) + LOW, _angle(role) + HIGH}
 
 
 def _options(choice: Mapping[str, str]) -> str:

@@ -5,7 +5,7 @@ import re
 from enum import IntEnum
 from typing import NamedTuple
 
-from vrjax.files.tables.columns import has_dimension, is_unit, split_title
+from vrjax.files.tables.columns import has_dimension, is_unit, split_title, without_markup
 from vrjax.files.units import ANGLE
 from vrjax.physics.spelling import tidy
 
@@ -81,8 +81,11 @@ def read_title(title: str) -> Title:
         return Title(None, unit, plane, is_plain=is_plain and not found & {ENTRY, EXIT, "in"})
     if is_unit(unit) and not has_dimension(unit, ANGLE):
         return Title(None, unit, is_plain=False)
-    if "angle" in found or has_dimension(unit, ANGLE) or (DEFLECTION in found and is_plain):
+    if "angle" in found or (DEFLECTION in found and is_plain):
         evidence = Evidence.STATED
+    elif has_dimension(unit, ANGLE):
+        is_any_difference = named == DEFLECTION and not found & {DEFLECTION, EXIT}
+        evidence = Evidence.BARE if is_any_difference else Evidence.STATED
     else:
         # `x_in` may be a position, and `delta` a momentum offset.
         is_bare = is_plain and not plane and (named != DEFLECTION or EXIT in found)
@@ -117,10 +120,7 @@ def _meanings(word: str) -> set[str]:
 
 
 def _words_and_unit(title: str) -> tuple[list[str], str]:
-    """Without the markup of ROOT and LaTeX."""
-    plain = re.sub(r"[#\\]mu(?:\{\})?[ $}]*", "u", tidy(title))
-    plain = re.sub(r"[#\\](?:mathrm|text|rm|it|bf|left|right)\b|[${}]", "", plain)
-    plain = re.sub(r"(?i)(?<=[xy])['′]", "p", re.sub(r"[#\\]", " ", plain)).strip()
+    plain = re.sub(r"(?i)(?<=[xy])['′]", "p", without_markup(tidy(title)))
     if is_unit(plain) and len(plain) > 2:
         return [], plain
     words, unit = split_title(plain)

@@ -124,7 +124,7 @@ class Columns(NamedTuple):
 
 def split_title(title: str) -> tuple[list[str], str]:
     """The words and the unit in `radius_m`, `R [cm]`, `p, GeV/c`, `R/m` or `Angle in µrad`."""
-    name, unit = title.rstrip(":*"), ""
+    name, unit = without_markup(title).rstrip(":*"), ""
     for word, spellings in zip(("charge", "nucleon"), SHARES.values(), strict=True):
         name = re.sub(_BEAM_PER.format(spellings), rf"\1 per {word}", name, flags=re.IGNORECASE)
     bracketed = _BRACKETED_UNIT.fullmatch(name)
@@ -138,6 +138,15 @@ def split_title(title: str) -> tuple[list[str], str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).replace("+/-", "±")
     spaced = re.sub(r"-$", " minus", re.sub(r"\+$", " plus", spaced.replace("+-", "±")))
     return re.findall(r"[^\W_]+|±", spaced.lower()), _symbol(unit) if "_" in unit else unit
+
+
+def without_markup(title: str) -> str:
+    """`theta_x [urad]` from ROOT's `#theta_{x} [#murad]`, or from the same in LaTeX."""
+    if not re.search(r"[#\\$]|[_^]\{", title):
+        return title
+    plain = re.sub(r"[#\\]mu(?:\{\})?[ $}]*", "u", title)
+    plain = re.sub(r"[#\\](?:mathrm|text|rm|it|bf|left|right)\b|[${}]", "", plain)
+    return re.sub(r"[#\\]", " ", plain).strip()
 
 
 def is_unit(text: str) -> bool:
