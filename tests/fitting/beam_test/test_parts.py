@@ -9,11 +9,10 @@ from scipy.special import expit
 from scipy.stats import poisson
 
 import vrjax
-from vrjax.fitting.beam_test import search
+from vrjax.fitting.beam_test import descent, search
 from vrjax.fitting.beam_test.counts import Counts
 from vrjax.fitting.beam_test.likelihood import deviance, pull_slopes, pulls
 from vrjax.fitting.beam_test.response import KNOT_WIDTH, Response
-from vrjax.plots.beam_fit import plot_beam_fit
 
 SILICON = vrjax.planar_potential("Si", "110")
 UNIT = 10.302e-6  # θc at 400 GeV
@@ -26,9 +25,8 @@ def toy(entry, bend):
     return 0.8 * np.exp(-(entry**2)), 1.3 * expit(3 * (entry - 1)) * expit(3 * (bend - entry))
 
 
-def toy_response(setup, origin, edges, refinement, report):
-    deflection = (edges[1:] + edges[:-1]) / 2
-    k = 2 * np.pi * np.fft.rfftfreq(deflection.size, edges[1] - edges[0])
+def toy_response(setup, origin, entries, deflection, report, rough=None):
+    k = 2 * np.pi * np.fft.rfftfreq(deflection.size, deflection[1] - deflection[0])
     knots = np.linspace(-6, origin["bend"] + 6, 120)
 
     def spectra(bend):
@@ -111,11 +109,10 @@ def test_deflection_alone(fit):
     both = np.hypot(TRUTH["entry_resolution"], TRUTH["exit_resolution"])
     assert_true(found, {"bend": BEND, "exit_resolution": both, "divergence": 1.2})
     assert np.isnan(found.parameters["entry_resolution_rad"])
-    assert len(plot_beam_fit(found, "").axes) == 2
 
 
 def test_a_fit_that_has_not_converged_says_so_first(fit, monkeypatch):
-    monkeypatch.setattr(search, "_MOST_STEPS", 1)
+    monkeypatch.setattr(descent, "_MOST_STEPS", 1)
     found = fit(toy_histogram())
     assert not found.converged
     assert found.warnings[0].startswith("The fit has not converged: it reached the limit")

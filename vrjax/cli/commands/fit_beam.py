@@ -1,27 +1,27 @@
-"""`vrjax fit-beam`: the crystal and the telescope behind the histogram of a beam test."""
+"""`vrjax fit-beam`: the crystal and the telescope behind the histograms of a beam test."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 import typer
 
-import vrjax
 from vrjax.cli.command import in_terms_of
-from vrjax.cli.options.case import Output, Plot, check_outputs, read_angle
-from vrjax.cli.options.groups import BeamOptions, CrystalOptions, Json, option, read_positive
+from vrjax.cli.options.case import Output, Plot, check_outputs
+from vrjax.cli.options.groups import BeamOptions, Json, option
 from vrjax.cli.options.histogram import HistogramOptions, reading_json, reading_rows
-from vrjax.cli.options.objects import OPTIONS
-from vrjax.cli.options.subject import read_subject
+from vrjax.cli.options.objects import OPTIONS, AtomOptions
+from vrjax.cli.options.runs import Listed, RunOptions, read_tests
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
 from vrjax.cli.progress import progress
-from vrjax.files import units
+from vrjax.files.beam_fits import write_bins, write_potential
 from vrjax.files.notes import Remark
+from vrjax.files.runs import is_list_of_runs
 
 if TYPE_CHECKING:
-    from vrjax.fitting.beam_test.fit import BeamFit
+    from vrjax.fitting.beam_test.joint import BeamTestsFit
+    from vrjax.fitting.beam_test.result import BeamFit
 
 _LABELS = {
     "bend_urad": ("Bend", "µrad"),
@@ -30,111 +30,159 @@ _LABELS = {
     "exit_resolution_urad": ("Exit resolution", "µrad"),
     "divergence_urad": ("Divergence", "µrad"),
     "orientation_spread_urad": ("Spread of orientation", "µrad"),
+    "curvature_1": ("Curvature's term 1", ""),
+    "curvature_2": ("Curvature's term 2", ""),
+    "entry_tail_share": ("Share in the entry's tails", ""),
+    "exit_tail_share": ("Share in the exit's tails", ""),
+    "tail_width_urad": ("Width of the tails", "µrad"),
     "u": ("Thermal amplitude u", "Å"),
     "potential_scale": ("Scale on the potential", ""),
     "entry_scale": ("Scale of the entry axis", ""),
 }
-_FREE = {"u": "u", "scale": "potential_scale", "spread": "orientation_spread"}
+_FREE = {
+    "u": "u",
+    "scale": "potential_scale",
+    "spread": "orientation_spread",
+    "profile": "profile",
+    "tails": "tails",
+}
 
 
 @dataclass(frozen=True)
-class Model:
-    """What is known, and what else to fit."""
+class Freedom:
+    """What else to fit."""
 
-    length: Annotated[
-        str | None, option("--length", "LENGTH", "Fit", "The crystal's, such as 2mm. Required.")
-    ] = None
     free: Annotated[
         list[str] | None,
-        option("--free", "NAMES", "Fit", "More to fit: u, scale (on V), spread (of orientation)."),
+        option(
+            "--free",
+            "NAMES",
+            "Fit",
+            "More to fit: u, scale (on V), spread (of orientation), profile (of the bend), "
+            "tails (of the telescope).",
+        ),
     ] = None
-    bend: Annotated[
-        str | None, option("--bend", "ANGLE", "Fit", "To start from, if no peak is channeled.")
-    ] = None
-    divergence: Annotated[
-        str | None,
-        option("--divergence", "ANGLE", "Fit", "For deflection alone; fitted by default."),
+    harmonics: Annotated[
+        int, option("--harmonics", "N", "Fit", "Fit the potential's first N harmonics.")
+    ] = 0
+    save_potential: Annotated[
+        Path | None,
+        option("--save-potential", "FILE", "Fit", "Write it (.csv), for --potential to read."),
     ] = None
 
-    def arguments(self) -> dict[str, Any]:
-        if self.length is None:
-            raise ValueError("Give the crystal's --length, such as 2mm.")
+    def names(self) -> list[str]:
         words = [word.strip() for names in self.free or () for word in names.split(",")]
         for word in words:
             if word not in (*_FREE, *_FREE.values()):
                 raise ValueError(f"--free takes {', '.join(_FREE)}; got {word!r}.")
-        return {
-            "length_m": read_positive("--length", self.length, units.LENGTH),
-            "free": [_FREE.get(word, word) for word in words],
-            "bend_rad": read_angle("--bend", self.bend),
-            "divergence_rad": read_angle("--divergence", self.divergence),
-        }
+        return [_FREE.get(word, word) for word in words]
 
 
 def fit_beam(
     file: Annotated[
-        Path, typer.Argument(help="A histogram or a list of events: .root, .csv or .npz.")
+        Path,
+        typer.Argument(
+            help="A histogram or events (.root, .csv, .npz), or a list of runs (.toml)."
+        ),
     ],
     source: HistogramOptions,
-    crystal: CrystalOptions,
+    crystal: AtomOptions,
     beam: BeamOptions,
-    known: Model,
+    known: RunOptions,
+    freedom: Freedom,
     output: Output = None,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Fit a beam test's histogram: the bend, the zero of the entry angle, and the resolutions.
+    """Fit a beam test's histograms: the bend, the telescope and, if asked, the potential.
 
     Example: vrjax fit-beam run.root Si 110 --momentum 400 --length 2mm --plot fit.png
 
     It needs no starting values, and finds each axis's sign. Bare numbers are GeV, m and rad.
     """
-    arguments = known.arguments()
-    check_outputs(output, plot, None)
-    if output and output.exists() and file.exists() and output.samefile(file):
-        raise ValueError(f"Cannot write {output}: it is the file that is being fitted.")
-    histogram = source.read(file)
-    subject = read_subject(crystal, beam)
-    with in_terms_of(OPTIONS), progress("Preparing") as advance:
-        fit = vrjax.fit_beam(
-            histogram,
-            subject.crystal,
-            subject.pv_gev,
-            mass_gev=subject.mass_gev,
-            progress=lambda done, total: advance(
-                label=f"Solving entry angle {done + 1} of {total}" if done < total else "Fitting"
-            ),
-            **arguments,
-        )
+    free, saved = freedom.names(), freedom.save_potential
+    check_outputs(output, plot, crystal.potential)
+    check_outputs(saved, None, crystal.potential)
+    with in_terms_of(OPTIONS | {"harmonics": "--harmonics"}):
+        runs = read_tests(file, crystal, source, beam, known)
+        _check_apart(output, saved, [file, *(run.file for run in runs)])
+        result = _fitted(runs, free, freedom.harmonics)
 
-    length_m = arguments["length_m"]
-    title = f"{subject.title}\n{file.name}, L = {1e3 * length_m:.5g} mm"
-    if not fit.converged:
-        title = f"NOT CONVERGED: {title}"
-    given = subject.given | {"file": str(file), "histogram": source.histogram}
-    given["length_m"] = length_m
-    parameters, errors = _in_microradians(fit.parameters), _in_microradians(fit.errors)
+    fits, is_list = result.fits, is_list_of_runs(file)
+    converged = {"converged": fits[0].converged}
+    titles = [_verdict(fit) + run.title for run, fit in zip(runs, fits, strict=True)]
     if output:
-        from vrjax.files.series import write_series
-
-        write_series(output, _columns(fit), given | {"converged": fit.converged} | parameters)
+        settings = [
+            run.given
+            | converged
+            | _in_microradians(fit.parameters)
+            | {"run": n if is_list else None}
+            for n, (run, fit) in enumerate(zip(runs, fits, strict=True), 1)
+        ]
+        write_bins(output, fits, settings)
+    if saved:
+        made = {"file": str(file), "harmonics": freedom.harmonics, "free": ",".join(free)}
+        write_potential(saved, result, crystal.settings() | made | converged)
     if plot:
         from vrjax.plots.beam_fit import plot_beam_fit
         from vrjax.plots.style import save
 
-        save(plot_beam_fit(fit, title), plot)
-    warnings = [*fit.warnings, *map(Remark, histogram.notes)]
+        save(plot_beam_fit(result, titles), plot)
+
+    prefixes = [f"Run {n}: " if is_list else "" for n in range(1, len(runs) + 1)]
+    warnings = [_warnings(*each) for each in zip(runs, fits, prefixes, strict=True)]
     if json:
-        keys = ("deviance", "expected_deviance", "entry_sign", "deflection_sign")
-        results = {"parameters": parameters, "errors": errors} | {k: getattr(fit, k) for k in keys}
-        results |= {"radius_m": length_m / fit.parameters["bend_rad"], "warnings": warnings}
-        print_json({"converged": fit.converged} | given | reading_json(histogram) | results)
-    else:
-        files = ", ".join(str(path) for path in (output, plot) if path)
-        hint = "none; give -o fit.csv or --plot fit.png"
-        rows = [*_rows(fit, parameters, errors), *reading_rows(histogram)]
-        print_rows(title, [*rows, Row("files", "Files", files or hint)])
-        print_warnings(warnings)
+        each = [converged | _json(run, fit) for run, fit in zip(runs, fits, strict=True)]
+        whole = converged | {"file": str(file), "runs": each} if is_list else each[0]
+        print_json(whole | {"warnings": [text for own in warnings for text in own]})
+        return
+    files = ", ".join(str(path) for path in (output, saved, plot) if path)
+    ending = [Row("files", "Files", files or "none; give -o fit.csv or --plot fit.png")]
+    for run, fit, title, own in zip(runs, fits, titles, warnings, strict=True):
+        rows = [*_rows(fit), *reading_rows(run.test.histogram)]
+        print_rows(title, rows + ending if run is runs[-1] else rows)
+        print_warnings(own)
+
+
+def _check_apart(output: Path | None, saved: Path | None, inputs: list[Path]) -> None:
+    written = [path.expanduser().resolve() for path in (output, saved) if path]
+    if len(set(written)) < len(written):
+        raise ValueError(f"-o and --save-potential both name {output}. Give each its own file.")
+    for path in written:
+        if path.exists() and any(path.samefile(read.expanduser()) for read in inputs):
+            raise ValueError(f"Cannot write {path}: it is the file that is being fitted.")
+
+
+def _fitted(runs: list[Listed], free: list[str], harmonics: int) -> "BeamTestsFit":
+    with progress("Preparing") as advance:
+        from vrjax.fitting.beam_test.joint import fit_tests
+
+        passes = 0
+
+        def report(done: int, total: int) -> None:
+            nonlocal passes
+            passes += done == 0
+            stage = f"{done} of {total} entry angles solved" if done < total else "fitting"
+            advance(label=f"Pass {passes}: {stage}")
+
+        return fit_tests([run.test for run in runs], free, harmonics, 1.0, report)
+
+
+def _verdict(fit: "BeamFit") -> str:
+    """What must be read before any figure."""
+    from vrjax.fitting.beam_test.result import POOR_FIT
+
+    if not fit.converged:
+        return "NOT CONVERGED: "
+    if any(text.startswith(POOR_FIT) for text in fit.warnings):
+        ratio = fit.deviance / fit.expected_deviance
+        return f"POOR FIT: the deviance is {ratio:.2f} times chance, so the errors are widened.\n"
+    return ""
+
+
+def _warnings(run: Listed, fit: "BeamFit", prefix: str) -> list[str]:
+    remarks = [Remark(prefix + text) for text in run.test.histogram.notes]
+    return [*(prefix + text for text in fit.warnings), *remarks]
 
 
 def _in_microradians(values: dict[str, float]) -> dict[str, float]:
@@ -144,26 +192,21 @@ def _in_microradians(values: dict[str, float]) -> dict[str, float]:
     }
 
 
-def _columns(fit: "BeamFit") -> dict[str, Any]:
-    """A row for each bin."""
-    histogram = fit.histogram
-    columns: dict[str, Any] = {}
-    axes = {"entry": histogram.entry_edges_rad, "deflection": histogram.deflection_edges_rad}
-    edges = {name: values for name, values in axes.items() if values is not None}
-    indices = np.indices(histogram.counts.shape).reshape(len(edges), -1)
-    for (name, values), index in zip(edges.items(), indices, strict=True):
-        columns |= {f"{name}_low_rad": values[index], f"{name}_high_rad": values[index + 1]}
-    bins = {"counts": histogram.counts.astype(int), "expected": fit.expected, "pull": fit.pulls}
-    return columns | {name: array.ravel() for name, array in bins.items()}
+def _json(run: Listed, fit: "BeamFit") -> dict[str, Any]:
+    keys = ("deviance", "expected_deviance", "entry_sign", "deflection_sign")
+    results = {key: _in_microradians(getattr(fit, key)) for key in ("parameters", "errors")}
+    radius = {"radius_m": run.given["length_m"] / fit.parameters["bend_rad"]}
+    given = run.given | reading_json(run.test.histogram)
+    return given | results | {key: getattr(fit, key) for key in keys} | radius
 
 
-def _rows(fit: "BeamFit", parameters: dict[str, float], errors: dict[str, float]) -> list[Row]:
-    rows = []
-    for key, value in parameters.items():
-        (label, unit), error = _LABELS[key], errors[key]
+def _rows(fit: "BeamFit") -> list[Row]:
+    rows, errors = [], _in_microradians(fit.errors)
+    for key, value in _in_microradians(fit.parameters).items():
+        label, unit = _LABELS.get(key) or (key.replace("_", " ").capitalize(), "eV")
         if math.isnan(value):
             rows.append(Row(key, label, "part of the exit's, for deflection alone"))
-        elif 0 < error < math.inf:
+        elif 0 < (error := errors[key]) < math.inf:
             digits = max(0, 1 - math.floor(math.log10(error)))
             rows.append(Row(key, label, f"{value:z.{digits}f} ± {error:.{digits}f}", unit))
         else:

@@ -2,11 +2,12 @@
 
 A particle enters at θ, drawn from the beam's profile, and meets the planes at θ − offset − η, where
 η is the spread of their orientation. The telescope reads the entry angle θ + ε₁ and the exit angle
-with an error ε₂, so it reads the deflection with the error ε₁ + ε₂. All three are Gaussian, and so
-are products in the Fourier transform over entry angle and deflection.
+with an error ε₂, so it reads the deflection with the error ε₁ + ε₂. All three are products in the
+Fourier transform over entry angle and deflection. They are Gaussian, but for the *tails*: a share
+of each arm's readings has a further error, which falls exponentially on both sides.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +16,9 @@ from jax import Array, lax
 from scipy.fft import next_fast_len
 
 from vrjax.fitting.beam_test.counts import Counts, Floats, centres
-from vrjax.fitting.beam_test.response import KNOT_WIDTH, Response
+from vrjax.fitting.beam_test.response import KNOT_WIDTH, STEP, Response
+from vrjax.numerics.programs import program
 
-STEP = 1 / 8
 _MOST_POINTS = 6_000_000
 _DECONVOLUTIONS = 30
 # No bin is taken to be less likely than this share of its column: the solver cannot tell.
@@ -33,10 +34,6 @@ class Mesh(NamedTuple):
     deflection_bins: Floats
     measured_profile: Floats | None  # on `entry`; None for deflection alone
     totals: Floats  # of each column
-
-    @property
-    def deflection_edges(self) -> Floats:
-        return np.append(self.deflection, self.deflection[-1] + STEP) - STEP / 2
 
 
 def make_mesh(counts: Counts, margin: float, divergence: float) -> Mesh:
@@ -58,8 +55,20 @@ def make_mesh(counts: Counts, margin: float, divergence: float) -> Mesh:
     return Mesh(entry, deflection, _bin_sums(entry, edges), deflection_bins, profile, totals)
 
 
-@jax.jit
-def expected_counts(mesh: Mesh, response: Response, values: dict[str, Array]) -> Array:
+@program
+def linear_counts(
+    mesh: Mesh, response: Response, free: dict[str, Any], fixed: dict[str, Any]
+) -> tuple[dict[str, Array], Array]:
+    """The derivatives of `expected_counts` in the `free` values, and the counts themselves."""
+
+    def twice(free: dict[str, Array]) -> tuple[Array, Array]:
+        return (expected_counts(mesh, response, fixed | free),) * 2
+
+    return jax.jacfwd(twice, has_aux=True)(free)
+
+
+@program
+def expected_counts(mesh: Mesh, response: Response, values: dict[str, Any]) -> Array:
     """Each column has its measured total. The widths among the `values` are variances."""
     q = 2 * jnp.pi * jnp.fft.fftfreq(mesh.entry.size, STEP)[:, None]
     k = 2 * jnp.pi * jnp.fft.rfftfreq(mesh.deflection.size, STEP)
@@ -69,15 +78,14 @@ def expected_counts(mesh: Mesh, response: Response, values: dict[str, Array]) ->
         spread = jnp.exp(-values["orientation_spread"] * q**2 / 2)
         spectrum = jnp.fft.ifft(spread * jnp.fft.fft(spectrum, axis=0), axis=0)
 
-    entry_error = values.get("entry_resolution", 0.0)
     if mesh.measured_profile is None:
         profile = jnp.exp(-(mesh.entry**2) / 2 / jnp.maximum(values["divergence"], STEP**2 / 4))
     else:
-        profile = _deconvolved(mesh.measured_profile, entry_error)
+        profile = _deconvolved(mesh.measured_profile, values)
     # The solver's beams have a width of their own, which acts just as ε₁ does.
-    errors = (entry_error - KNOT_WIDTH**2) * (q + k[None]) ** 2
-    errors += values["exit_resolution"] * k[None] ** 2
-    spectrum = jnp.exp(-errors / 2) * jnp.fft.fft(profile[:, None] * spectrum, axis=0)
+    both = (q + k[None]) ** 2
+    errors = _error("entry", both, values, KNOT_WIDTH**2) * _error("exit", k[None] ** 2, values)
+    spectrum = errors * jnp.fft.fft(profile[:, None] * spectrum, axis=0)
     density = jnp.fft.irfft(jnp.fft.ifft(spectrum, axis=0))
 
     columns = jnp.dot(mesh.entry_bins, density, precision="highest")
@@ -88,11 +96,19 @@ def expected_counts(mesh: Mesh, response: Response, values: dict[str, Array]) ->
     return bins * (mesh.totals / bins.sum(axis=1))[:, None]
 
 
-def _deconvolved(measured: Array | Floats, variance: Array | float) -> Array:
+def _error(arm: str, square: Any, values: dict[str, Array], less: float = 0.0) -> Array:
+    """The transform of one arm's error, at the `square` of the wave number."""
+    core = jnp.exp(-(values.get(f"{arm}_resolution", 0.0) - less) * square / 2)
+    if (share := values.get(f"{arm}_tail_share")) is None:
+        return core
+    return core * (1 - share + share / (1 + values["tail_width"] * square / 2))
+
+
+def _deconvolved(measured: Array | Floats, values: dict[str, Array]) -> Array:
     """The beam's true profile, by Richardson and Lucy's iteration, stopped before noise grows."""
     # The transform of diffusion on the grid, which keeps a profile positive at any variance.
     phase = 2 * np.pi * np.fft.rfftfreq(measured.size)
-    kernel = jnp.exp(-variance / STEP**2 * (1 - np.cos(phase)))
+    kernel = _error("entry", 2 * (1 - np.cos(phase)) / STEP**2, values)
 
     def blurred(profile: Array | Floats) -> Array:
         return jnp.fft.irfft(kernel * jnp.fft.rfft(profile))

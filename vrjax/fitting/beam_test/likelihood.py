@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from vrjax.fitting.beam_test.counts import Floats
 
 _DRAWS = 30
+_BEYOND_CHANCE = 5  # standard deviations of the deviance
 
 
 class Quality(NamedTuple):
@@ -17,6 +18,12 @@ class Quality(NamedTuple):
     value: float
     expected: float
     scatter: float
+
+    @property
+    def widening(self) -> float:
+        """The factor on the errors: 1, unless the deviance is well above chance."""
+        is_poor = self.value > self.expected + _BEYOND_CHANCE * self.scatter
+        return (self.value / self.expected) ** 0.5 if is_poor else 1.0
 
 
 def pulls(counts: NDArray, expected: Floats) -> Floats:

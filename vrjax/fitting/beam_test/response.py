@@ -4,49 +4,64 @@ As the entry angle t changes, the reflected peak stays at its deflection, while 
 captured peaks move with t − bend. So each distribution is split in two, and each part is
 interpolated in the frame in which it stands still. Both are kept as Fourier transforms over the
 deflection, in which a shift is a phase.
+
+A *rough* response is solved on a coarser grid and at half of the angles. It serves for the first
+rounds of a fit, and for all derivatives: an error in those moves no fit of a true model.
 """
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.interpolate import CubicSpline
 
-from vrjax.beams.distribution import Beams, grid_for
+from vrjax.beams.solver import prepare
 from vrjax.fitting.beam_test.counts import Floats
-from vrjax.methods.kinetic.chain import Course, follow_course
-from vrjax.methods.kinetic.grid import Grid, rise
-from vrjax.methods.kinetic.medium import find_medium
-from vrjax.potentials.crystals import ThermalCrystal
+from vrjax.fitting.beam_test.parameters import varied
+from vrjax.matter.medium import find_medium
+from vrjax.methods.kinetic.bins import Cumulative
+from vrjax.methods.kinetic.course import Stage
+from vrjax.methods.kinetic.fan import cross_fan
+from vrjax.methods.kinetic.grid import Grid, choose_grid, rise
+from vrjax.numerics.programs import program
+from vrjax.setup.beam import Beam
+from vrjax.setup.crystal import BentCrystal, changed
 
+# The spacing of the deflections at which a response is known.
+STEP = 1 / 8
 # The rms of each beam that is solved for. It fills the gaps between the closest of them.
 KNOT_WIDTH = 0.06
 # This far from the planes, the crystal is amorphous.
 REACH = 40.0
 
+_ROUGH_GRID = 0.58
+_BEAMS_PER_CALL = 8
+_KNOTS_STEP = 16  # Their number comes in steps, so that rounds share their compiled code.
+
+Report = Callable[[int, int], None]
+
 
 class Setup(NamedTuple):
     """What is known of a beam test."""
 
-    crystal: ThermalCrystal
-    pv_gev: float
-    mass_gev: float
-    length_m: float
+    crystal: BentCrystal
+    beam: Beam
     unit_rad: float
+    refinement: float
 
 
 class Response(NamedTuple):
-    """Exact at `origin`, and linear in the crystal's parameters about there."""
+    """Solved at `origin`, and linear in the crystal's parameters about there."""
 
-    origin: dict[str, Floats]  # the bend, and any of u and potential_scale
-    knots: Floats  # the entry angles that were solved for
+    origin: dict[str, Floats]
+    knots: Floats  # entry angles
     spline: Floats  # (power, interval, knot): the weight of each knot between two of them
     spectra: Array  # (knot, part, wave number)
     slopes: dict[str, Array]
@@ -54,8 +69,8 @@ class Response(NamedTuple):
     def at(self, entry: Array, k: Array, values: dict[str, Array]) -> Array:
         """The transform of the deflection's density at each entry angle, along a new last axis."""
         spectra = self.spectra
-        for name, slope in self.slopes.items():
-            spectra += (values[name] - self.origin[name]) * slope
+        for name in sorted(self.slopes.keys() & values.keys()):
+            spectra += (values[name] - self.origin[name]) * self.slopes[name]
         bend, first_bend = values["bend"], self.origin["bend"]
         place = entry - (bend - first_bend) * _along(entry, first_bend)
         place = jnp.clip(place, self.knots[0], self.knots[-1])
@@ -69,36 +84,34 @@ class Response(NamedTuple):
 def solve_response(
     setup: Setup,
     origin: dict[str, float],
-    edges: Floats,
-    refinement: float,
-    report: Callable[[int, int], None],
+    entries: tuple[float, float],
+    deflection: Floats,
+    report: Report,
+    rough: Response | None = None,
 ) -> Response:
-    """On the even `edges` of deflection. `report` hears how many of how many beams are done."""
-    knots = _knots(origin["bend"], refinement)
-    # Only the span matters to the grid, so any entry angle will do.
-    length, bend = np.array([setup.length_m]), origin["bend"] * setup.unit_rad
-    course = Course(length / bend, 1.2 * length, np.zeros(1), np.zeros(()), np.zeros(()))
-    beams = Beams(np.array(setup.pv_gev), np.array(setup.mass_gev), course)
-    grid = grid_for(setup.crystal, beams, refinement)._replace(single=True)
+    """The rough response, or given one from near `origin`, the exact one with its slopes.
 
-    point = {name: np.array(value, float) for name, value in origin.items()}
-    program = _linearised.lower(grid, setup, point, knots[0], edges).compile()
+    It holds over the range of `entries`, and is transformed over the even grid of `deflection`.
+    `report` hears how many of how many beams are done.
+    """
+    bend, is_rough = origin["bend"], rough is None
+    knots = _knots(bend, setup.refinement)
+    first, last = np.searchsorted(knots, entries)
+    gap = 2 if is_rough else 1
+    solved = knots[max(first - 2 * gap, 0) : last + 2 * gap : gap]
+    stage, tangents = _linear_stage(setup.crystal, setup.beam, setup.unit_rad, origin)
+    arguments = stage, tangents if is_rough else None, setup.unit_rad
+    solve = partial(_linear_parts, *arguments, grid=_grid(setup, bend, is_rough), gap=gap)
+    spectra = _transformed(_in_threads(solve, solved, report), solved, bend, deflection)
 
-    def solve(knot: float) -> tuple[Array, dict[str, Array]]:
-        with jax.enable_x64():  # The setting belongs to a thread.
-            return jax.device_get(program(setup, point, knot, edges))
-
-    results = []
-    # One beam is too small to share among cores, so each takes its own.
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        try:
-            for result in pool.map(solve, knots):
-                results.append(result)
-                report(len(results), knots.size)
-        finally:
-            pool.shutdown(cancel_futures=True)
-    spectra, slopes = jax.tree.map(lambda *rows: np.stack(rows), *results)
-    return Response(point, knots, CubicSpline(knots, np.eye(knots.size)).c, spectra, slopes)
+    knots = np.append(knots, knots[-1] * 2 ** (np.arange(1, -knots.size % _KNOTS_STEP + 1) / 4))
+    value, *slopes = np.moveaxis(_resampled(solved, spectra, knots), 1, 0)
+    if rough is None:
+        by_name = dict(zip(sorted(origin), slopes, strict=True))
+    else:
+        by_name = {name: _resampled(rough.knots, x, knots) for name, x in rough.slopes.items()}
+    point = {name: np.array(number, float) for name, number in origin.items()}
+    return Response(point, knots, CubicSpline(knots, np.eye(knots.size)).c, value, by_name)
 
 
 def _knots(bend: float, refinement: float) -> Floats:
@@ -116,31 +129,106 @@ def _along(entry: Array, bend: Array | Floats) -> Array:
     return rise(jnp.maximum(entry / bend, 0), 0, 1)
 
 
-@partial(jax.jit, static_argnums=0)
-def _linearised(
-    grid: Grid, setup: Setup, origin: dict[str, Array], knot: Array, edges: Array
-) -> tuple[Array, dict[str, Array]]:
-    unit, step = setup.unit_rad, edges[1] - edges[0]
-    deflection = (edges[1:] + edges[:-1]) / 2
-    k = 2 * jnp.pi * jnp.fft.rfftfreq(deflection.size) / step
+def _grid(setup: Setup, bend: float, is_rough: bool) -> Grid:
+    """With room for a shallower potential, whose critical angle is smaller."""
+    crystal, lattices = setup.crystal, [setup.crystal.lattice]
+    roomy = changed(crystal, radius_m=crystal.length_m / (1.4 * bend * setup.unit_rad))
+    grid = prepare([roomy], setup.beam, refinement=setup.refinement)[1]
+    capacity = grid.legs // choose_grid(lattices, setup.refinement, 1).legs
+    return choose_grid(lattices, _ROUGH_GRID * setup.refinement, capacity) if is_rough else grid
 
-    def spectra(values: dict[str, Array]) -> tuple[Array, Array]:
-        bend, length = values["bend"], jnp.atleast_1d(setup.length_m)
-        entry = knot + (bend - origin["bend"]) * _along(knot, origin["bend"])
-        crystal = eqx.tree_at(lambda c: c.u, setup.crystal, values.get("u", setup.crystal.u))
-        scale = values.get("potential_scale", 1)
-        medium = find_medium(crystal, setup.pv_gev, setup.mass_gev, scale)
-        course = Course(length / (bend * unit), length, entry[None] * unit, KNOT_WIDTH * unit, 0.0)
-        # The knots are further apart than the swings, which a telescope's error hides anyway.
-        probability = follow_course(grid, medium, course, averaged=True).exit.between(edges * unit)
 
-        gap = jnp.maximum(bend - entry, 2)
-        moving = jax.nn.sigmoid((-gap / 2 - deflection) / jnp.maximum(gap / 10, 0.5))
-        moving *= 1 - rise(jnp.maximum(jnp.maximum(-entry, entry - bend), 0), 1.5, 4)
-        still, moved = jnp.fft.rfft(probability * jnp.stack([1 - moving, moving]))
-        # Dividing by the bins' own transform leaves samples of the density.
-        both = jnp.stack([still, moved * jnp.exp(1j * k * (entry - bend))])
-        return (both / jnp.sinc(k * step / (2 * jnp.pi))[None],) * 2
+def _in_threads(solve: Callable[[Floats], Any], knots: Floats, report: Report) -> Floats:
+    """One beam is too small to share among cores, so each core takes beams of its own."""
+    calls = 2 * math.ceil(knots.size / _BEAMS_PER_CALL / 2)
+    padded = np.pad(knots, (0, calls * _BEAMS_PER_CALL - knots.size), constant_values=-REACH)
 
-    slopes, value = jax.jacfwd(spectra, has_aux=True)(origin)
-    return value, slopes
+    def on_host(knots: Floats) -> Floats:
+        with jax.enable_x64():  # The setting belongs to a thread.
+            return np.asarray(solve(knots))
+
+    results = []
+    report(0, knots.size)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            for result in pool.map(on_host, padded.reshape(-1, calls).T):
+                results.append(result)
+                report(len(results) * knots.size // calls, knots.size)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return np.concatenate(np.stack(results, axis=1))[: knots.size]
+
+
+def _transformed(parts: Floats, knots: Floats, bend: float, deflection: Floats) -> Any:
+    """The parts over a mesh's wave numbers, less what lies beyond that mesh."""
+    k = 2 * np.pi * np.fft.rfftfreq(deflection.size, STEP)
+    angles = STEP * (np.arange(parts.shape[-1]) - (parts.shape[-1] - 1) / 2) - bend / 2
+    true = angles + np.stack([0 * knots, knots], axis=1)[:, None, :, None]
+    parts = parts * ((deflection[0] <= true) & (true <= deflection[-1]))
+    phase = np.outer(angles - deflection[0], k)
+    rows = parts.reshape(-1, angles.size)
+    spectra = (rows @ np.cos(phase) - 1j * (rows @ np.sin(phase))).reshape(*parts.shape[:-1], -1)
+    # Dividing by the bins' own transform leaves samples of the density.
+    return spectra * np.exp(-1j * np.outer([0, bend], k)) / np.sinc(k * STEP / (2 * np.pi))
+
+
+def _resampled(knots: Floats, spectra: Any, others: Floats) -> Any:
+    weights = CubicSpline(knots, np.eye(knots.size))(np.clip(others, knots[0], knots[-1]))
+    return np.tensordot(weights, spectra, axes=1)
+
+
+@program
+def _linear_stage(
+    crystal: BentCrystal, beam: Beam, unit_rad: Any, origin: dict[str, Any]
+) -> tuple[Stage, Stage]:
+    """The crystal as the solver takes it, and its derivatives by sorted name along a last axis."""
+    names = sorted(origin)
+
+    def stage(vector: Array) -> tuple[Stage, Stage]:
+        values = dict(zip(names, vector, strict=True))
+        actual = varied(crystal, values)
+        medium = find_medium(actual, beam)
+        time = medium.time(crystal.length_m)
+        curvature = values["bend"] * unit_rad / medium.critical_angle / time
+        return (Stage(medium, curvature, jnp.array(actual.curvature_profile), time, 0 * time),) * 2
+
+    tangents, value = jax.jacfwd(stage, has_aux=True)(jnp.array([origin[name] for name in names]))
+    return value, tangents
+
+
+@program
+def _linear_parts(
+    stage: Stage, tangents: Stage | None, unit_rad: Any, knots: Any, *, grid: Grid, gap: int
+) -> Array:
+    """(knot, the value and then each derivative, part, bin). No histogram's shape enters here."""
+    count = round(grid.span / STEP)
+    first_bend = stage.curvature * stage.time * stage.medium.critical_angle / unit_rad
+    edges = STEP * (jnp.arange(count + 1.0) - count / 2) - first_bend / 2
+
+    def parts(stage: Stage) -> Array:
+        ratio = unit_rad / stage.medium.critical_angle
+        bend = stage.curvature * stage.time / ratio
+        entries = knots + (bend - first_bend) * _along(knots, first_bend)
+
+        def split(exit_angles: Cumulative, entry: Array) -> Array:
+            moved = edges + first_bend + entry - bend
+            still = exit_angles.between(ratio * edges) * (1 - _moving(edges, entry, bend))
+            return jnp.stack(
+                [still, exit_angles.between(ratio * moved) * _moving(moved, entry, bend)]
+            )
+
+        return jax.vmap(split)(
+            cross_fan(grid, stage, ratio * entries, gap * KNOT_WIDTH * ratio), entries
+        )
+
+    if tangents is None:
+        return parts(stage)[:, None]
+    value, slopes = jax.vmap(lambda t: jax.jvp(parts, (stage,), (t,)), -1, (None, 1))(tangents)
+    return jnp.concatenate([value[:, None], slopes], axis=1)
+
+
+def _moving(edges: Array, entry: Array, bend: Array) -> Array:
+    """The share of each bin of deflection that moves with the entry angle."""
+    gap, deflection = jnp.maximum(bend - entry, 2), (edges[1:] + edges[:-1]) / 2
+    share = jax.nn.sigmoid((-gap / 2 - deflection) / jnp.maximum(gap / 10, 0.5))
+    return share * (1 - rise(jnp.maximum(jnp.maximum(-entry, entry - bend), 0), 1.5, 4))

@@ -12,6 +12,7 @@ _FEWEST_COUNTS = 200
 _SIGNIFICANCE = 5
 # Reflection stays within this of no deflection, so a peak further out was channeled.
 _REFLECTED = 2.0
+_ROUGHLY = 1.2  # A peak within this factor of the user's bend is the better start.
 
 
 class Start(NamedTuple):
@@ -38,7 +39,9 @@ def read_start(counts: Counts, bend: float | None) -> Start:
     offset, column = _best_column(counts, width)
     place = _outermost_peak(counts.deflection, column, width)
     if place is not None:
-        return Start(-int(np.sign(place)), bend or abs(place), offset, width, True)
+        if bend is None or 1 / _ROUGHLY < abs(place) / bend < _ROUGHLY:
+            bend = abs(place)
+        return Start(-int(np.sign(place)), bend, offset, width, True)
     if bend is None:
         raise ValueError(
             "The histogram shows no channeled peak, so the fit has no bend to start from. Check "
