@@ -1,118 +1,140 @@
-"""What the tracker works out before the first step: step sizes and which hits are soft."""
+"""What the tracker works out before the first step, for each particle of a vector.
 
-from typing import NamedTuple
+Distances across the beam are in periods, angles in θc and depths in d/θc, as in `Medium`. The
+tracker's x points against the bend.
+"""
 
-import equinox as eqx
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from vrjax.matter.collisions import Law
-from vrjax.matter.medium import find_medium
-from vrjax.methods.tracking.tables import Tables, tabulate
-from vrjax.numerics.arguments import as_float
-from vrjax.numerics.quadrature import gauss_legendre
-from vrjax.setup.beam import Beam
-from vrjax.setup.crystal import BentCrystal
+from vrjax.matter.medium import Medium
+from vrjax.matter.nuclear import Nuclear
 
 # A block has one word of random signs and at most one hard collision. A round has one decision.
 STEPS_PER_BLOCK = 64
 BLOCKS_PER_ROUND = 4
+# The angle to the planes, in θc, from which a particle leaps.
+SWITCH = 2.75
 
 # A step crosses at most this many u. The harmonic of V that it then meets in the same phase at
 # every step has been damped by exp(−2π²/2²), or 140 times, by the atoms' vibration.
 _STRIDE = 2.0
-# The speed that steps allow for beyond a free particle's: in θc, and in rms scattering angles.
-_CRITICAL_ANGLES, _WIDTHS = 3.0, 2.0
+# Steps allow for at least this speed, which keeps a channeled particle's orbit accurate.
+_LEAST_SPEED = 3.0
 # Steps are shortened until every collision of more than this many θc is drawn singly. Lumping
 # wider ones dechannels too many: at 0.25, a point too many of 855 MeV electrons in 30 µm.
 _WIDEST_SOFT = 0.12
 
 
+class Rays(NamedTuple):
+    """Each particle, and the crystal as that particle meets it."""
+
+    number: Any  # which chooses its random stream
+    sent: Any  # If not, nothing happens to it.
+    momentum_gev: Any
+    mass_gev: Any
+    length_m: Any
+    radius_m: Any
+    profile: tuple[Any, ...]
+    entry_angle_rad: Any
+    miscut_rad: Any
+    y_slope: Any
+    gaps_m: tuple[Any, ...]  # How far it is inside the convex, concave, lower and upper face.
+    nuclear: Any  # 1, or 0 for no nuclear collisions
+    breakup_per_m: Any
+    switch: Any
+
+
 class Plan(NamedTuple):
-    """One particle's crossing. Tuples hold the nuclei's entry and the electrons'."""
+    """In float32. Tuples of two hold the nuclei's entry and the electrons'."""
 
-    unit_rad: Array  # θc
     length: Array
-    curvature: Array
-    entry_angle: Array
-    stride: Array  # the most that a step may move x
-    least_speed: Array  # that steps allow for
+    curvature: Array  # its mean
+    profile: tuple[Array, ...]
+    miscut: Array
+    y_slope: Array
+    switch: Array  # The speed from which it leaps.
+    block: Array  # The length of a block of steps.
     laws: tuple[Law, ...]  # whose strengths include the mean density
-    hard_square: Array  # θ² above which a collision is drawn singly
+    diffusion: Array
+    hard_square: Array  # θ² above which a block draws a collision singly
     soft_variances: tuple[Array, ...]  # of the other collisions, in one direction, per unit depth
+    nuclear: Nuclear  # with rates per unit depth
+    unit_gev: Array  # The momentum times θc.
 
-    def step(self, depth: Array) -> Array:
-        """The step's length. It follows the angle between the planes and the incoming line.
-
-        No particle is much faster than one that has kept to that line. A step that followed the
-        particle's own speed would not be symplectic, and would heat the beam.
-        """
-        free_speed = self.curvature * depth - self.entry_angle
-        return self.stride / jnp.sqrt(free_speed**2 + self.least_speed**2)
-
+    @property
     def steps(self) -> Array:
-        """How many the crossing takes, to a few percent."""
-        nodes, weights = gauss_legendre(6)
-        per_depth = (
-            float(weight) / self.step(float(node) * self.length)
-            for node, weight in zip(nodes, weights, strict=True)
-        )
-        return self.length * sum(per_depth)
+        """How many a particle takes that never leaps."""
+        return jnp.where(self.length > 0, STEPS_PER_BLOCK * self.length / self.block, 0)
+
+    @property
+    def curvatures(self) -> tuple[Array, Array]:
+        return _curvatures(self.curvature, self.profile)
+
+    @property
+    def screening(self) -> Array:
+        return _least_screening(self.laws)
 
 
-@eqx.filter_jit
-def prepare(crystal: BentCrystal, beam: Beam) -> tuple[Tables, Plan, Array]:
-    """The tables and the plan in float32, and the number of steps. Plans broadcast together.
-
-    The crystal's geometry and the beam's momentum and mass may be arrays, of one rank.
-    """
-    medium = find_medium(crystal, beam)
-    tables, unit_rad = tabulate(medium), medium.critical_angle
-    length, curvature = medium.time(crystal.length_m), medium.curvature(crystal.radius_m)
-    scaled = tuple(Law(*(x[target] for x in medium.laws)) for target in range(2))
+def make_plan(medium: Medium, peaks: tuple[Array, ...], nuclear: Nuclear, rays: Rays) -> Plan:
+    """`peaks` are the highest densities, each over its mean."""
+    length, curvature = medium.time(rays.length_m), medium.curvature(rays.radius_m)
+    tightest = _curvatures(curvature, rays.profile)[1]
+    laws = tuple(Law(*(x[target] for x in medium.laws)) for target in range(2))
     # On a plane, collisions of more than θ come at most at the rate `densest`/θ².
-    peaks = tables.densities(jnp.arange(tables.force.size))
-    densest = sum(law.strength * n.max() for law, n in zip(scaled, peaks, strict=True))
-    variance = length * sum(_variance_below(law, jnp.ones_like(unit_rad)) for law in scaled)
+    densest = sum(law.strength * peak for law, peak in zip(laws, peaks, strict=True))
 
-    stride = _STRIDE * medium.thermal_width
-    block = STEPS_PER_BLOCK * stride
-    turning = 4 * block * curvature  # so that the planes turn little within a block
-    least_speed = jnp.maximum(
-        jnp.sqrt(_CRITICAL_ANGLES**2 + _WIDTHS**2 * variance + turning),
-        block * densest / (_WIDEST_SOFT**2 + least_screening(scaled)),
-    )
+    # All steps are equal: ones that followed the speed would not be symplectic, and would heat.
+    reach = STEPS_PER_BLOCK * _STRIDE * medium.thermal_width
+    switch = jnp.sqrt(rays.switch**2 + 2 * tightest)
+    fastest = jnp.maximum(jnp.sqrt(switch**2 + 2 * reach * tightest), _LEAST_SPEED)
+    block = jnp.minimum(reach / fastest, (_WIDEST_SOFT**2 + _least_screening(laws)) / densest)
     # The thinnest crystal still has a round of steps, so that its soft kicks add up to a Gaussian.
-    longest_block = jnp.minimum(block / least_speed, length / BLOCKS_PER_ROUND)
-    least_speed = jnp.where(length > 0, block / longest_block, least_speed)
-    hard_square = jnp.maximum(densest * longest_block - least_screening(scaled), 0)
+    block = jnp.minimum(block, length / BLOCKS_PER_ROUND)
+    hard_square = jnp.maximum(densest * block - _least_screening(laws), 0)
 
-    soft = tuple(_variance_below(law, hard_square) for law in scaled)
+    rates = (rays.nuclear * rate for rate in nuclear[1:4])
+    absorption = rays.nuclear * nuclear.absorption + rays.breakup_per_m
     plan = Plan(
-        unit_rad,
-        length,
-        curvature,
-        crystal.entry_angle_rad / unit_rad,
-        stride,
-        least_speed,
-        scaled,
-        hard_square,
-        soft,
+        length=length,
+        curvature=curvature,
+        profile=rays.profile,
+        miscut=rays.miscut_rad / medium.critical_angle,
+        y_slope=rays.y_slope / medium.critical_angle,
+        # A leap averages over the period, so a particle that crosses only a few takes steps.
+        switch=jnp.maximum(switch, BLOCKS_PER_ROUND * reach / jnp.maximum(length, 1e-20)),
+        block=block,
+        laws=laws,
+        diffusion=medium.diffusion,
+        hard_square=hard_square,
+        soft_variances=tuple(variance_below(law, hard_square) for law in laws),
+        nuclear=Nuclear(*(x * medium.unit_length for x in (absorption, *rates)), *nuclear[4:]),
+        unit_gev=rays.momentum_gev * medium.critical_angle,
     )
-    return tables, jax.tree.map(lambda x: x.astype(jnp.float32), plan), plan.steps()
+    return jax.tree.map(lambda x: x.astype(jnp.float32), plan)
 
 
-def least_screening(laws: tuple[Law, ...]) -> Array:
+def variance_below(law: Law, square: Array) -> Array:
+    """½·∫ θ² dσ up to θ² = `square`."""
+    low = law.screening**2
+    # The two meet only for particles as slow as the atom's electrons, and the formula is 0/0 there.
+    high = jnp.maximum(law.cutoff**2, 2 * low)
+    ratio = low / high
+    logarithm = jnp.log1p(square * (1 - ratio) / low / (1 + square / high))
+    integral = (1 + ratio) / (1 - ratio) * logarithm - square / (square + low)
+    return law.strength * jnp.maximum(integral - square / (square + high), 0) / (1 - ratio) ** 2 / 2
+
+
+def _curvatures(mean: Array, profile: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Bounds from below and from above. No Legendre polynomial is larger than 1."""
+    swing = sum(abs(term) for term in profile)
+    return mean * jnp.maximum(1 - swing, 0), mean * (1 + swing)
+
+
+def _least_screening(laws: tuple[Law, ...]) -> Array:
     """The smaller θ0². Neither law is above Rutherford's with this screening."""
     return jnp.minimum(*(law.screening for law in laws)) ** 2
-
-
-def _variance_below(law: Law, square: Array) -> Array:
-    """½·∫ θ² dσ up to θ² = `square`. The integrand is smooth in ln(θ² + θ0²)."""
-    nodes, weights = (as_float(x).reshape(-1, *[1] * square.ndim) for x in gauss_legendre(24))
-    law = jax.tree.map(lambda x: x[None], law)
-    span = jnp.log1p(square[None] / law.screening**2)
-    squares = law.screening**2 * jnp.expm1(nodes * span)
-    integrand = squares * law.per_square(squares) * (squares + law.screening**2)
-    return jnp.sum(weights * span * integrand, axis=0) / 2

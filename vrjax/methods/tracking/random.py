@@ -8,11 +8,22 @@ import functools
 import math
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 Stream = tuple[Array, Array, Array, Array]
 
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(6))]
+
+_GOLDEN = np.uint32(0x9E3779B9)  # 2³²/φ, whose multiples are spread evenly
+
+SEED_WORDS = 8
+
+
+def start_streams(seed: Array, number: Array) -> Stream:
+    """The streams of the particles with these numbers. No two start alike."""
+    a, b, c, d = (_hashed(number * _GOLDEN + seed[k], seed[k + 4]) for k in range(4))
+    return a, b, c, d
 
 
 def draw(stream: Stream, count: int) -> tuple[Stream, list[Array]]:
@@ -26,9 +37,22 @@ def draw(stream: Stream, count: int) -> tuple[Stream, list[Array]]:
     return (a, b, c, d), words
 
 
+def draw_many(stream: Stream, count: int) -> tuple[Stream, Array]:
+    """Likewise, as one array that is hashed from two words. That compiles to one small kernel."""
+    stream, (first, second) = draw(stream, 2)
+    offsets = _GOLDEN * np.arange(count, dtype=np.uint32)[:, None]
+    return stream, _hashed(first[None] + offsets, second[None])
+
+
 def uniform(word: Array) -> Array:
     """In (0, 1]. Small values keep all their bits, for the rare wide collisions that they give."""
     return ((word >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+
+
+def normal(word: Array) -> Array:
+    """Gaussian, out to 5.4 standard deviations."""
+    centred = ((word >> 8).astype(jnp.int32) * 2 - (2**24 - 1)).astype(jnp.float32)
+    return math.sqrt(2) * lax.erf_inv(centred * 2.0**-24)
 
 
 def direction(word: Array) -> tuple[Array, Array]:
@@ -42,3 +66,14 @@ def direction(word: Array) -> tuple[Array, Array]:
 
 def _rotated(word: Array, bits: int) -> Array:
     return (word << bits) | (word >> (32 - bits))
+
+
+def _hashed(word: Array, salt: Array) -> Array:
+    return _mixed(_mixed(word) ^ salt)
+
+
+def _mixed(word: Array) -> Array:
+    """MurmurHash3's finaliser: a permutation in which each bit changes half of the others."""
+    word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)
+    word = (word ^ (word >> 13)) * np.uint32(0xC2B2AE35)
+    return word ^ (word >> 16)

@@ -14,6 +14,7 @@ from vrjax.matter.medium import Medium
 from vrjax.numerics.arguments import as_float
 
 _FEWEST_NODES, _NODES_PER_HARMONIC = 4096, 64
+_SITES = 128
 
 
 class Tables(NamedTuple):
@@ -22,6 +23,9 @@ class Tables(NamedTuple):
     energy: Array
     force: Array
     density_pairs: Array  # two bfloat16 to a word, since look-ups are most of a step's cost
+    variance: Array  # ⟨U²⟩. The mean of U is 0.
+    overlaps: Array  # ⟨n·U⟩, for nuclei and for electrons
+    sites: Array  # The share of all wide collisions that happen below each of a few x.
 
     def node(self, x: Array) -> Array:
         """The nearest node to `x`, in any period."""
@@ -34,12 +38,16 @@ class Tables(NamedTuple):
         nuclei, electrons = pair >> 16 << 16, pair << 16
         return _from_bits(nuclei), _from_bits(electrons)
 
+    def site(self, share: Array) -> Array:
+        """The x of a wide collision, from a uniform `share`."""
+        return jnp.sum(self.sites[:, None] < share[None], axis=0, dtype=jnp.float32) / _SITES
+
 
 def look_up(table: Array, node: Array) -> Array:
     return table.at[node].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def tabulate(medium: Medium) -> Tables:
+def tabulate(medium: Medium, atomic_number: int) -> Tables:
     harmonics = medium.potential.size
     nodes = max(_FEWEST_NODES, 2 ** (_NODES_PER_HARMONIC * harmonics - 1).bit_length())
     slopes = -1j * as_float(2 * np.pi * np.arange(1, harmonics + 1)) * medium.potential
@@ -48,7 +56,15 @@ def tabulate(medium: Medium) -> Tables:
     )
     energy, force, *ripples = jnp.fft.irfft(spectra, nodes) * (nodes / 2)
     nuclei, electrons = (_bfloat16_bits(jnp.maximum(1 + ripple, 0)) for ripple in ripples)
-    return Tables(energy.astype(jnp.float32), force.astype(jnp.float32), nuclei << 16 | electrons)
+    targets = (atomic_number * (1 + ripples[0]) + 1 + ripples[1])[:: nodes // _SITES]
+    return Tables(
+        energy=energy.astype(jnp.float32),
+        force=force.astype(jnp.float32),
+        density_pairs=nuclei << 16 | electrons,
+        variance=jnp.mean(energy**2).astype(jnp.float32),
+        overlaps=jnp.mean(jnp.stack(ripples) * energy[None], axis=1).astype(jnp.float32),
+        sites=(jnp.cumsum(targets) / targets.sum()).astype(jnp.float32),
+    )
 
 
 def _bfloat16_bits(value: Array) -> Array:
