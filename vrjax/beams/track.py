@@ -70,7 +70,20 @@ def send(
     breakup_length_m: Any = np.inf,
     switch: float = SWITCH,
 ) -> Outcome:
-    """What the crystal does to each. The arguments' arrays must be NumPy's, or traced."""
+    """What the crystal does to each. The arguments must be `prepared`."""
+    rays = rays_of(crystal, beam, particles, nuclear_collisions, breakup_length_m, switch)
+    return follow(seed, crystal, beam.charge, rays)
+
+
+def rays_of(
+    crystal: BentCrystal,
+    beam: Beam,
+    particles: Particles,
+    nuclear_collisions: bool,
+    breakup_length_m: Any,
+    switch: float,
+) -> Rays:
+    """In the crystal's own frame. For concrete arguments, its differences are taken in float64."""
     coordinates = {name: getattr(particles, name) for name in _COORDINATES}
     shape = broadcast_shape(crystal, beam, **coordinates, breakup_length_m=breakup_length_m)
     xp: Any = jnp if is_traced(crystal, beam, particles, breakup_length_m) else np
@@ -88,7 +101,7 @@ def send(
     inwards, upwards = (x_slope + entry + miscut) * length, y_slope * length
     gains = inwards, length**2 / radius - inwards, upwards, -upwards
     misses = sum(gap + xp.maximum(gain, 0) < 0 for gap, gain in zip(gaps, gains, strict=True)) > 0
-    rays = Rays(
+    return Rays(
         number=xp.arange(math.prod(shape), dtype=np.uint32).reshape(shape),
         sent=alive & ~misses,
         momentum_gev=_of_rank(shape, beam.momentum_gev) * (1 + delta),
@@ -104,7 +117,6 @@ def send(
         breakup_per_m=1 / breakup_length_m,
         switch=switch,
     )
-    return follow(seed, crystal, beam.charge, rays)
 
 
 def behind(crystal: BentCrystal, particles: Particles, found: Outcome) -> Particles:

@@ -76,7 +76,7 @@ def bending(plan: Plan, depth: Array, length: Array) -> Motion:
 
 
 def to_next_face(plan: Plan, state: State) -> Array:
-    """How far a straight flight certainly stays on its side of every face. Exact in an even bend."""
+    """How far a straight flight surely stays on its side of each face. Exact in an even bend."""
     inwards, upwards = plan.miscut - state.speed, plan.y_slope + state.sideways.angle
     least, most = plan.curvatures
     zero = jnp.zeros_like(least)
