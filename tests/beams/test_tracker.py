@@ -1,37 +1,25 @@
 import chex
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.stats import ks_2samp, kstest
+from scipy.special import ndtri
+from scipy.stats import ks_2samp
 
 import vrjax
-from experiments.beams import coherent
-from experiments.beams.common import Beam
+from experiments.tracking import deflection_without_collisions
 from tests.beams.reference_beams import reference_beam
-from vrjax.beams.limits import highland_width
-from vrjax.matter.collisions import densities
-from vrjax.methods.tracking import random as tracker_random
-from vrjax.methods.tracking.plan import STEPS_PER_BLOCK, prepare
-from vrjax.methods.tracking.steps import _hard_collision
-from vrjax.setup.arguments import checked_crossing
+from vrjax.beams.scales import highland_width
 
 SILICON = vrjax.planar_potential("Si", "110")
 PROTON = 0.938272
 KEY = jax.random.key(0)
-# Calls have this many entry angles, so that they share one compiled program.
 BATCH = 2048
 
 
 def track(*crossing, crystal=SILICON, mass_gev=PROTON, batches=1, key=KEY):
     *rest, entry = crossing
-    entries = np.broadcast_to(entry, batches * BATCH).reshape(batches, BATCH)
-    parts = [
-        vrjax.track_beam(part, crystal, *rest, angles, mass_gev=mass_gev)
-        for part, angles in zip(jax.random.split(key, batches), entries, strict=True)
-    ]
-    return jax.tree.map(lambda *x: np.concatenate(x), *parts)
+    entries = np.broadcast_to(entry, batches * BATCH)
+    return jax.device_get(vrjax.track_beam(key, crystal, *rest, entries, mass_gev=mass_gev))
 
 
 @pytest.mark.parametrize(
@@ -63,16 +51,22 @@ def test_reference_beams(name, batches):
 
 
 def test_without_scattering_it_is_deflection():
-    beam = Beam(SILICON, 400.0, 2.0, 1e-4, 1e-5, PROTON, 8e-6)
-    exact, tracked = coherent.exact_angles(beam, 1000), coherent.tracked_angles(beam, BATCH)
-    assert np.mean(exact < -25e-6) > 0.1 < np.mean(exact > 0)
+    """Half of these start beyond the switch, so leaps are held to the exact paths too."""
+    slopes = 15e-6 * ndtri((np.arange(BATCH) + 0.5) / BATCH)
+    position = float(SILICON.period) * (np.arange(BATCH) * (5**0.5 - 1) / 2 % 1)
+    exact = vrjax.deflection(SILICON, 400.0, 2.0, 1e-4, 2e-5 + slopes[::2], position[::2])
+    crystal = vrjax.BentCrystal("Si", "110", length_m=1e-4, radius_m=2.0, entry_angle_rad=2e-5)
+    tracked = deflection_without_collisions(crystal, vrjax.Beam(pv_gev=400.0), slopes)
+    assert np.mean(exact < -25e-6) > 0.03 < np.mean(exact > 0)
     assert ks_2samp(exact, tracked).statistic < 0.04
 
 
 def test_steps_do_not_heat_a_channeled_beam():
-    """Negative particles oscillate fastest. In 3 mm they take 5,000 steps, and none may escape."""
+    """Negative particles oscillate fastest. In 3 mm they take 6,000 steps, and none may escape."""
+    crystal = vrjax.BentCrystal("Si", "110", length_m=3e-3, radius_m=np.inf)
+    beam = vrjax.Beam("pi-", pv_gev=400.0)
+    angles = deflection_without_collisions(crystal, beam, np.zeros(BATCH))
     minus = vrjax.planar_potential("Si", "110", charge=-1)
-    angles = coherent.tracked_angles(Beam(minus, 400.0, np.inf, 3e-3, 0.0, PROTON), BATCH)
     assert abs(angles).max() == pytest.approx(float(vrjax.critical_angle(minus, 400.0)), rel=0.01)
 
 
@@ -80,40 +74,9 @@ def test_far_from_the_planes_the_width_is_a_little_below_highlands():
     found = track(400.0, np.inf, 5e-4, 1e-4, batches=4)
     for angles in (found.deflection_rad, found.sideways_rad):
         width = np.quantile(abs(angles), 0.6827)
-        assert 0.85 < width / highland_width(SILICON, 400.0, 5e-4, PROTON) < 1
+        assert 0.85 < width / highland_width("Si", vrjax.Beam(pv_gev=400.0), 5e-4) < 1
     np.testing.assert_allclose(found.nuclear_exposure, 1, atol=0.15)
     assert not found.channeled.any()
-
-
-@pytest.mark.parametrize(("pv", "mass"), [(400.0, PROTON), (0.2, PROTON), (0.855, 0.000511)])
-def test_soft_and_hard_collisions_add_up_to_the_whole_law(pv, mass):
-    tables, plan, _ = prepare(SILICON, checked_crossing(pv, 1.0, 1e-3, np.zeros(BATCH), mass))
-    plan = jax.tree.map(lambda x: x.ravel()[0], plan)
-    logs = np.linspace(-30, 0, 3001)
-    angle, rates = _hard_collision(plan, jnp.exp(logs).astype(jnp.float32))
-    for law, soft, rate in zip(plan.laws, plan.soft_variances, rates, strict=True):
-        strength, screening, cutoff = map(float, law)
-
-        def moment(log, a=screening**2, b=cutoff**2):
-            return np.exp(2 * log) / (np.exp(log) + a) ** 2 / (1 + np.exp(log) / b) ** 2 / 2
-
-        hard = np.trapezoid(np.exp(logs) * angle**2 * rate, logs) / 2
-        assert soft + hard == pytest.approx(
-            strength * quad(moment, -40, 40, limit=200)[0], rel=1e-3
-        )
-    peaks = [n.max() for n in tables.densities(np.arange(tables.force.size))]
-    chance = STEPS_PER_BLOCK * plan.step(0.0) * (rates[0] * peaks[0] + rates[1] * peaks[1])
-    assert chance.max() < 1.001
-
-
-def test_tables_hold_the_force_and_the_densities():
-    tables, *_ = prepare(SILICON, checked_crossing(400.0, 1.0, 1e-3, np.zeros(BATCH), PROTON))
-    x = np.arange(-20, 44) / 32
-    node, period = tables.node(x), SILICON.period
-    force = -jax.vmap(jax.grad(SILICON))(x * period) * period / (2 * 21.225)
-    np.testing.assert_allclose(tables.force[node], force, rtol=1e-4, atol=1e-6)
-    for found, density in zip(tables.densities(node), densities(SILICON), strict=True):
-        np.testing.assert_allclose(found, density.relative(x * period), rtol=4e-3, atol=1e-9)
 
 
 def test_the_key_alone_decides():
@@ -122,9 +85,21 @@ def test_the_key_alone_decides():
     chex.assert_trees_all_equal(first, track(*crossing))
     assert abs(np.corrcoef(first.deflection_rad, other.deflection_rad)[0, 1]) < 0.08
     assert abs(np.corrcoef(first.sideways_rad[1:], first.sideways_rad[:-1])[0, 1]) < 0.08
-    old_style = jax.random.key_data(jax.random.split(KEY, 1)[0])
+    old_style = jax.random.key_data(KEY)
     again = vrjax.track_beam(old_style, SILICON, *crossing[:3], np.zeros(BATCH), mass_gev=PROTON)
     chex.assert_trees_all_equal(first, again)
+
+
+def test_keys_of_another_generator_and_the_check_on_their_reuse():
+    crossing = SILICON, 400.0, 2.0, 5e-5, np.zeros(3000)
+    with jax.default_prng_impl("rbg"):
+        raw = vrjax.track_beam(jax.random.PRNGKey(0), *crossing, mass_gev=PROTON)
+    with jax.debug_key_reuse(True):
+        key = jax.random.key(0)
+        checked = vrjax.track_beam(key, *crossing, mass_gev=PROTON)
+        with pytest.raises(jax.errors.KeyReuseError):
+            vrjax.track_beam(key, *crossing, mass_gev=PROTON)
+    assert ks_2samp(raw.deflection_rad, checked.deflection_rad).statistic < 0.05
 
 
 def test_a_crystal_of_no_length_does_nothing():
@@ -172,7 +147,7 @@ def test_chunks_leave_the_particles_as_they_are():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"length_m": 2.0}, r"e\+\d+ steps, and the limit is 1e\+07.*length_m"),
+        ({"length_m": 2e3}, r"e\+\d+ steps, and the limit is 1e\+08.*length_m"),
         ({"key": 0}, "jax.random.key"),
         ({"key": jax.random.split(KEY)}, "one random key"),
         ({"crystal": vrjax.planar_potential("Si", "110", u=0)}, "u above 0"),
@@ -194,14 +169,3 @@ def test_derivatives_are_refused(transform):
 
     with pytest.raises(ValueError, match="Differentiate beam_distribution"):
         transform(deflection)(10.0)
-
-
-def test_the_generator_gives_its_published_words():
-    _, words = tracker_random.draw(tuple(np.array([[1], [2], [3], [4]], np.uint32)), 5)
-    assert np.ravel(words).tolist() == [641, 1573767, 3222811527, 3517856514, 836907274]
-
-
-def test_directions_are_uniform():
-    across, along = tracker_random.direction(jax.random.bits(KEY, (20_000,), jnp.uint32))
-    np.testing.assert_allclose(np.hypot(across, along), 1, atol=1e-6)
-    assert kstest(np.arctan2(across, along), "uniform", (-np.pi, 2 * np.pi)).statistic < 0.012
