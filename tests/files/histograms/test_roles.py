@@ -169,7 +169,8 @@ def test_lost_tracks_are_left_out_and_counted(path, marker):
     histogram = read_histogram(table(path, columns))
     assert_true(histogram, slice(7, None))
     assert list(histogram.left_out.values()) == [1, 1, 3, 2]
-    assert f"3 marked {marker:g} in 'entry_urad'" in reading_rows(histogram)[-1].value
+    assert f"3 are marked {marker:g} in 'entry_urad'" in reading_rows(histogram)[-1].value
+    assert f"2 counts (6.67%) are marked {marker:g} in 'exit_urad'" in histogram.notes[-1]
     stored = {"title": "exit_urad", "unit": "urad", "sign": "signed as stored"}
     assert reading_json(histogram)["columns"]["exit"] == stored
 

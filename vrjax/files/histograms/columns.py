@@ -1,5 +1,6 @@
 """A histogram from titled columns, which list either its bins or the events to be counted."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -26,7 +27,7 @@ from vrjax.fitting.beam_test.histogram import WEIGHTED, Histogram, check_bin_cou
 from vrjax.fitting.origin import Origin
 
 MAX_EVENTS = 10_000_000
-OUTSIDE = "outside the bins"
+OUTSIDE = "lie outside the bins"
 
 _MOST_BINS = {ENTRY: 100, DEFLECTION: 400}
 
@@ -40,32 +41,29 @@ def from_columns(columns: Mapping[str, Series], request: Request) -> Histogram:
         raise ValueError(f"The rows are weighted by {columns[WEIGHT].title!r}. {WEIGHTED}")
     angles, origins = in_radians(columns, request.unit)
     notes = []
-    for role, (title, values, _) in columns.items():
+    for role, (title, values, unit) in columns.items():
         said = read_title(title)
         if role not in angles or request.names(title):
             continue
         if not said.is_plain:
             notes.append(f"{title!r} was taken as the {role} angle, by only some of its words.")
         is_counter = said.evidence < Evidence.STATED and np.all(values == abs(np.rint(values)))
-        if is_counter and COUNTS not in columns:
+        if is_counter and not unit and COUNTS not in columns:
             raise doubtful_role(role, title, [series.title for series in columns.values()])
-    if COUNTS in columns:
-        return _from_bins(angles, columns, origins, notes)
-    return _from_events(angles, columns, origins, notes)
+    if DEFLECTION not in angles and {ENTRY, EXIT} <= set(angles) and COUNTS not in columns:
+        angles[DEFLECTION] = angles[EXIT] - angles[ENTRY]
+        origins[DEFLECTION] = Origin(f"{columns[EXIT].title} − {columns[ENTRY].title}")
+    found = _from_bins(angles, columns) if COUNTS in columns else _from_events(angles, columns)
+    return dataclasses.replace(found, notes=(*notes, *found.notes), columns=origins)
 
 
-def _from_bins(
-    angles: dict[str, Vector],
-    columns: Mapping[str, Series],
-    origins: dict[str, Origin],
-    notes: list[str],
-) -> Histogram:
+def _from_bins(angles: dict[str, Vector], columns: Mapping[str, Series]) -> Histogram:
     for series in columns.values():
         if not (series.values.size and np.isfinite(series.values).all()):
             raise ValueError(f"{series.title!r} must hold a finite number for each bin.")
     axes = [ENTRY, DEFLECTION] if any(role.startswith(ENTRY) for role in angles) else [DEFLECTION]
     listed_counts = columns[COUNTS].values
-    centres, edges = [], []
+    centres, edges, notes = [], [], []
     for axis in axes:
         if axis + LOW in angles and axis + HIGH in angles:
             low, high = angles[axis + LOW], angles[axis + HIGH]
@@ -84,22 +82,11 @@ def _from_bins(
     if missing := np.count_nonzero(times_listed == 0):
         notes.append(f"{missing:,} bins are not listed, and were taken as empty.")
     counts = np.histogramdd(centres, edges, weights=listed_counts)[0]
-    return Histogram(counts, *edges[::-1], notes=notes, columns=origins)
+    return Histogram(counts, *edges[::-1], notes=notes)
 
 
-def _from_events(
-    angles: dict[str, Vector],
-    columns: Mapping[str, Series],
-    origins: dict[str, Origin],
-    notes: list[str],
-) -> Histogram:
-    kept, left_out = _usable({role: columns[role] for role in angles}, columns.get(ALIVE))
-    notes += [f"Events {reason} were left out: {count:,}." for reason, count in left_out.items()]
-    if DEFLECTION not in angles and {ENTRY, EXIT} <= set(angles):
-        angles[DEFLECTION] = angles[EXIT] - angles[ENTRY]
-        difference = f"{columns[EXIT].title!r} less {columns[ENTRY].title!r}"
-        origins[DEFLECTION] = Origin(f"{columns[EXIT].title} − {columns[ENTRY].title}")
-        notes.append(f"The deflection is {difference}.")
+def _from_events(angles: dict[str, Vector], columns: Mapping[str, Series]) -> Histogram:
+    kept, left_out = _usable(columns)
     axes = [axis for axis in (ENTRY, DEFLECTION) if axis in angles]
     events = [angles[axis][kept] for axis in axes]
     if DEFLECTION in axes and not kept.any():
@@ -113,30 +100,20 @@ def _from_events(
     edges = [bins.edges_for_events(x, _MOST_BINS[a]) for x, a in zip(events, axes, strict=True)]
     counts = np.histogramdd(events, edges)[0]
     widths = [f"{1e6 * (e[1] - e[0]):.3g} µrad in {a}" for e, a in zip(edges, axes, strict=True)]
-    notes.append(f"{len(events[0]):,} events were put in bins of {' and '.join(widths)}.")
-    remarks, strays = outside(len(events[0]), counts.sum())
-    return Histogram(
-        counts, *edges[::-1], notes=notes + remarks, columns=origins, left_out=left_out | strays
-    )
+    note = f"{len(events[0]):,} events were put in bins of {' and '.join(widths)}."
+    left_out[OUTSIDE] = len(events[0]) - int(counts.sum())
+    return Histogram(counts, *edges[::-1], notes=note, left_out=left_out)
 
 
-def _usable(angles: Mapping[str, Series], alive: Series | None) -> tuple[Any, dict[str, int]]:
+def _usable(columns: Mapping[str, Series]) -> tuple[Any, dict[str, int]]:
     """Which events to keep, and how many are left out for each reason."""
-    faults = [] if alive is None else [("that are not alive", alive.values == 0)]
-    faults += [("that lack an angle", ~np.isfinite([s.values for s in angles.values()]).all(0))]
-    for title, values, _ in angles.values():
-        faults += [(f"marked {x:g} in {title!r}", values == x) for x in bins.markers(values)]
+    angles = [columns[role] for role in (ENTRY, EXIT, DEFLECTION) if role in columns]
+    faults = {"are not alive": columns[ALIVE].values == 0} if ALIVE in columns else {}
+    faults["lack an angle"] = ~np.isfinite([series.values for series in angles]).all(axis=0)
+    for title, values, _ in angles:
+        faults |= {f"are marked {x:g} in {title!r}": values == x for x in bins.markers(values)}
     kept, left_out = np.True_, {}
-    for reason, faulty in faults:
-        if count := int(np.count_nonzero(kept & faulty)):
-            left_out[reason] = count
+    for reason, faulty in faults.items():
+        left_out[reason] = int(np.count_nonzero(kept & faulty))
         kept = kept & ~faulty
     return kept, left_out
-
-
-def outside(total: float, inside: float) -> tuple[list[str], dict[str, int]]:
-    """A note on the counts that no bin holds, and their entry in `left_out`, if there are any."""
-    if (lost := round(total - inside)) <= 0:
-        return [], {}
-    note = f"{lost:,} counts ({lost / total:.2%}) lie {OUTSIDE}, and are not used."
-    return [note], {OUTSIDE: lost}

@@ -68,7 +68,12 @@ def read_histogram(
             found, notes = read_text(read_start(path, MAX_TEXT_BYTES + 1), request)
     except ValueError as error:
         raise ValueError(f"Cannot read {path}. {error}") from error
-    return dataclasses.replace(found, notes=(*notes, *found.notes), source=source)
+    left_out = {reason: count for reason, count in found.left_out.items() if count > 0}
+    total = found.counts.sum() + sum(left_out.values())
+    notes += found.notes
+    for reason, count in left_out.items():
+        notes.append(f"{count:,} counts ({count / total:.2%}) {reason}, and are not used.")
+    return dataclasses.replace(found, notes=tuple(notes), source=source, left_out=left_out)
 
 
 def _read_npz(file: Path, request: Request) -> Histogram:
@@ -78,11 +83,10 @@ def _read_npz(file: Path, request: Request) -> Histogram:
             columns = {role: _array(archive, title) for role, title in titles.items()}
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, MemoryError) as error:
         raise ValueError("It is a damaged .npz file.") from error
-    if COUNTS not in columns or DEFLECTION not in columns or WEIGHT in columns:
+    has_edges = COUNTS in columns and DEFLECTION in columns and WEIGHT not in columns
+    if not has_edges or columns[COUNTS].values.shape == columns[DEFLECTION].values.shape:
         return from_columns(columns, request)
     counts = columns[COUNTS].values
-    if counts.shape == columns[DEFLECTION].values.shape:
-        return from_columns(columns, request)
     angles, origins = in_radians(columns, request.unit)
     axes = [axis for axis in (ENTRY, DEFLECTION) if axis in columns]
     edges = [angles[axis] for axis in axes]

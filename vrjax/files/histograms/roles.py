@@ -4,6 +4,7 @@ A role goes to the title that the user assigns, or else to the only one that nam
 is refused, with the titles and the option that would settle it.
 """
 
+import re
 import shlex
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -47,44 +48,28 @@ def choose_columns(titles: Sequence[str], request: Request) -> dict[str, str]:
     """The title that plays each role."""
     given = _given(titles, request)
     chosen = {role: [title] for role, title in given.items() if title != NO_COLUMN}
-    taken = set(given.values())
-    # Our own files end with the settings of the run, whose titles may repeat those of the data.
-    is_ours = "vrjax_version" in titles
-    offered = [(t, read_title(t)) for t in titles if t not in taken and request.name is None]
-    offered = [(t, said) for t, said in offered if said.role and _angle(said.role) not in given]
-    planes = {read_title(title).plane for title in taken} - {""}
+    offered = _offered(titles if request.name is None else (), given)
+    planes = {read_title(title).plane for title in given.values()} - {""}
     plane = request.plane or (planes.pop() if len(planes) == 1 else _plane(offered, chosen))
-    offered = [(t, said) for t, said in offered if said.plane in ("", plane)]
 
-    found = _best(offered)
-    # One end without the other, such as `dtheta_max`, is no end of a bin.
-    found = {
-        r: t for r, t in found.items() if r == _angle(r) or _both_ends(r) <= set(found)
-    } | chosen
+    found = _best(offered, plane) | chosen
     deflections = map(read_title, found.get(DEFLECTION, ()))
     is_sure = any(said.is_plain and said.evidence == Evidence.STATED for said in deflections)
-    has_better = EXIT in found and (EXIT in given or (ENTRY in found and not is_sure))
-    if has_better and DEFLECTION not in given:
-        found.pop(DEFLECTION, None)
-    if DEFLECTION in found:
-        found.pop(EXIT, None)
+    by_difference = EXIT in chosen or ({ENTRY, EXIT} <= set(found) and not is_sure)
+    found.pop(DEFLECTION if by_difference and DEFLECTION not in chosen else EXIT, None)
     roles = {role: candidates[0] for role, candidates in found.items()}
     for role, (first, *others) in found.items():
-        if others and not is_ours:
+        # Our own files end with the settings of the run, which may repeat the titles of the data.
+        if others and "vrjax_version" not in titles:
             problem = f"Both {first!r} and {others[0]!r} could be the {role} column."
-            rivals = {r: roles[r] for r in roles if len(found[r]) > 1}
-            raise refusal(problem, titles, rivals)
+            raise _refusal(problem, titles, {r: roles[r] for r in roles if len(found[r]) > 1})
+    hints = {s.role: t for t, s in offered.items() if s.is_plain and s.plane in ("", plane)} | roles
     if not _dimensions(roles):
-        hints = {role: titles[0] for role, titles in _best(offered, Evidence.NONE).items()} | roles
-        has_pair = {ENTRY, EXIT} <= set(hints)
-        guess = {role: hints[role] for role in (ENTRY, EXIT)} if has_pair else {DEFLECTION: "NAME"}
-        where = f" in the plane {plane}" if request.plane else ""
-        raise refusal(
-            f"No deflection is named{where}, nor an entry and an exit angle.", titles, guess
-        )
-    for title, said in offered:
-        if said.role == ENTRY and said.is_plain and _dimensions(roles) == 1:
-            raise doubtful_role(ENTRY, title, titles)
+        pair = {role: hints[role] for role in (ENTRY, EXIT) if role in hints}
+        problem = "No deflection is named, nor an entry and an exit angle in one plane."
+        raise _refusal(problem, titles, pair if len(pair) == 2 else {DEFLECTION: "NAME"})
+    if ENTRY in hints and _dimensions(roles) == 1:
+        raise doubtful_role(ENTRY, hints[ENTRY], titles)
     return roles
 
 
@@ -121,7 +106,7 @@ def choose_axes(titles: Sequence[str], request: Request) -> tuple[list[str], lis
     return order, notes
 
 
-def refusal(problem: str, titles: Sequence[str], guess: Mapping[str, str]) -> ValueError:
+def _refusal(problem: str, titles: Sequence[str], guess: Mapping[str, str]) -> ValueError:
     """An error that lists the columns, and shows how to give `guess` or another choice."""
     return ValueError(f"{problem} The columns are {listed(titles)}. To choose, {_options(guess)}")
 
@@ -132,7 +117,7 @@ def doubtful_role(role: str, title: str, titles: Sequence[str]) -> ValueError:
         f"{title!r} may be the {role} angle, or else a position or a counter. "
         f"To leave it out, give --{role}-column {NO_COLUMN}, or {role}={NO_COLUMN!r} in Python."
     )
-    return refusal(problem, titles, {role: title})
+    return _refusal(problem, titles, {role: title})
 
 
 def listed(names: Sequence[str], most: int = 30) -> str:
@@ -151,7 +136,7 @@ def _given(titles: Sequence[str], request: Request) -> dict[str, str]:
         role = read_title(title).role or next(free, COUNTS)
         if title not in given.values() and given.setdefault(role, title) != title:
             problem = f"Both {given[role]!r} and {title!r} could be the {role} column."
-            raise refusal(problem, titles, {role: title})
+            raise _refusal(problem, titles, {role: title})
     named = [title for title in given.values() if title != NO_COLUMN]
     if len(set(named)) < len(named):
         raise ValueError(f"One column was given two roles: {given}.")
@@ -169,31 +154,37 @@ def _find(titles: Sequence[str], name: str) -> str:
 def _is_called(title: str, name: str) -> bool:
     """A leaf may go without its branch, and a column without its unit."""
     title, name = tidy(title), tidy(name)
-    return (
-        title == name or title.endswith((f"/{name}", f".{name}")) or title.startswith(f"{name} [")
-    )
+    return name in (title, re.split("[/.]", title)[-1], title.partition(" [")[0])
 
 
-def _best(
-    offered: list[tuple[str, Title]], least: Evidence = Evidence.BARE
-) -> dict[str, list[str]]:
-    """For each role, the titles with the most evidence for it."""
+def _offered(titles: Sequence[str], given: Mapping[str, str]) -> dict[str, Title]:
+    """The titles that name a role which is still free."""
+    free = {title: read_title(title) for title in titles if title not in given.values()}
+    roles = {said.role for said in free.values() if said.role and _angle(said.role) not in given}
+    # One end without the other, such as `dtheta_max`, is no end of a bin.
+    whole = {r for r in roles if r == _angle(r) or {_angle(r) + LOW, _angle(r) + HIGH} <= roles}
+    return {title: said for title, said in free.items() if said.role in whole}
+
+
+def _best(offered: Mapping[str, Title], plane: str) -> dict[str, list[str]]:
+    """For each role, the titles with the most evidence for it, leaving out the other plane."""
+    usable = {t: s for t, s in offered.items() if s.evidence and s.plane in ("", plane)}
     found: dict[str, list[str]] = {}
-    for title, said in offered:
-        if said.evidence >= max(least, *(o.evidence for _, o in offered if o.role == said.role)):
+    for title, said in usable.items():
+        if said.evidence == max(s.evidence for s in usable.values() if s.role == said.role):
             found.setdefault(str(said.role), []).append(title)
     return found
 
 
-def _plane(offered: list[tuple[str, Title]], chosen: dict[str, list[str]]) -> str:
+def _plane(offered: Mapping[str, Title], chosen: dict[str, list[str]]) -> str:
     """The only plane that is named; or x, if y says less. Titles without one count for both."""
-    x, y = (_best([pair for pair in offered if pair[1].plane in ("", p)]) | chosen for p in "xy")
-    named = {said.plane for _, said in offered if said.evidence}
-    if "y" not in named or _dimensions(x) > _dimensions(y) or not _dimensions(y):
+    x, y = (_dimensions(_best(offered, plane) | chosen) for plane in "xy")
+    named = {said.plane for said in offered.values() if said.evidence}
+    if "y" not in named or x > y or not y:
         return "x"
-    if "x" not in named and not _dimensions(x):
+    if "x" not in named and not x:
         return "y"
-    angles = [title for title, said in offered if said.evidence and said.role != COUNTS]
+    angles = [title for title, said in offered.items() if said.evidence and said.role != COUNTS]
     raise ValueError(
         f"There are angles in two planes: {listed(angles)}. For that of the bend, give "
         "--bend-plane x or --bend-plane y, or plane='x' or plane='y' in Python."
@@ -202,16 +193,12 @@ def _plane(offered: list[tuple[str, Title]], chosen: dict[str, list[str]]) -> st
 
 def _dimensions(roles: Mapping[str, object]) -> int:
     """Those of the histogram that these roles make, or 0 if they make none."""
-    angles = {_angle(role) for role in roles if not role.endswith(HIGH)}
+    angles = set(map(_angle, roles))
     return 1 + (ENTRY in angles) if DEFLECTION in angles or {ENTRY, EXIT} <= angles else 0
 
 
 def _angle(role: str) -> str:
     return role.removesuffix(LOW).removesuffix(HIGH)
-
-
-def _both_ends(role: str) -> set[str]:
-    return {_angle(role) + LOW, _angle(role) + HIGH}
 
 
 def _options(choice: Mapping[str, str]) -> str:

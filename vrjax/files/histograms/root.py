@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import uproot
 
-from vrjax.files.histograms.columns import MAX_EVENTS, from_columns, outside
+from vrjax.files.histograms.columns import MAX_EVENTS, OUTSIDE, from_columns
 from vrjax.files.histograms.roles import Request, choose_axes, choose_columns, listed
 from vrjax.files.histograms.series import Series, in_radians
 from vrjax.files.histograms.titles import DEFLECTION, ENTRY, read_title
@@ -86,15 +86,10 @@ def _from_histogram(stored: Any, request: Request) -> Histogram:
         for role, title, letter, axis in zip(roles, titles, "xy", stored.axes, strict=False)
     }
     edges, origins = in_radians(axes, request.unit)
-    remarks, left_out = outside(stored.values(flow=True).sum(dtype=np.float64), counts.sum())
-    return Histogram(
-        counts.T if roles[0] == DEFLECTION else counts,
-        edges[DEFLECTION],
-        edges.get(ENTRY),
-        notes=remarks + notes,
-        columns=origins,
-        left_out=left_out,
-    )
+    left_out = {OUTSIDE: round(stored.values(flow=True).sum(dtype=np.float64) - counts.sum())}
+    counts = counts.T if roles[0] == DEFLECTION else counts
+    axes_edges = edges[DEFLECTION], edges.get(ENTRY)
+    return Histogram(counts, *axes_edges, notes=notes, columns=origins, left_out=left_out)
 
 
 def _from_tree(tree: Any, request: Request) -> Histogram:

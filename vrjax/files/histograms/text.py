@@ -9,7 +9,7 @@ from vrjax.files.histograms.columns import from_columns
 from vrjax.files.histograms.roles import Request, choose_columns
 from vrjax.files.histograms.series import Series
 from vrjax.files.histograms.titles import ALIVE, COUNTS, DEFLECTION, ENTRY, read_title
-from vrjax.files.tables.columns import Column, cut_columns, ignored_note, is_unit
+from vrjax.files.tables.columns import Column, cut_columns, ignored_note, with_units
 from vrjax.files.tables.numbers import decimal_marks, is_number, read_number
 from vrjax.files.tables.table import Row, Table, parse_table, split_lines, split_rows
 from vrjax.files.tables.text import decode
@@ -22,6 +22,7 @@ _FORGIVING_LINES = 20_000
 _FIRST_LINES = 200
 _NAME = "The table"
 _WORDS = {"nan": np.nan, "-nan": np.nan, "true": 1.0, "false": 0.0}
+_POINT_BEFORE_THREE = re.compile(r"\d\.\d{3}(?!\d)")
 _SUMMARY = re.compile(r"[\s\",;|]*(?:totals?|sum|mean|average)\b.*\d", re.IGNORECASE)
 
 
@@ -64,13 +65,7 @@ def _header(rows: list[Row], request: Request) -> tuple[list[str], list[Row]]:
     numeric = (i for i, row in enumerate(rows) if not row.commented and _is_data(row))
     position = max(range(min(next(numeric, 0) + 1, _FIRST_LINES)), key=rank)
     header, *body = rows[position if rank(position)[0] else 0 :]
-    titles = header.cells
-    units = [body[0].cell(i).strip("()[]") for i in range(len(titles))] if body else []
-    is_blank = bool(units) and not "".join(units).strip("-")
-    if (is_blank or any(map(is_unit, units))) and not body[0].count_numbers():
-        titles = [f"{t} [{u}]" if is_unit(u) else t for t, u in zip(titles, units, strict=True)]
-        body = body[1:]
-    return titles, [row for row in body if row.cells != header.cells]
+    return with_units(header, body)
 
 
 def _role(title: str) -> str | None:
@@ -134,12 +129,11 @@ def _plain_numbers(
     first = next(iter(known.values()))
     start = first.cells[0][0]
     place, suspects = start, []
-    delimiter = None if separator.startswith(" ") else separator
 
     def numbered() -> Iterator[str]:
         nonlocal place
         for place, line in enumerate(lines[start - 1 :], start):
-            if first.marks != "." and "." in line:
+            if first.marks != "." and _POINT_BEFORE_THREE.search(line):
                 suspects.append(place)
             if line.strip(f"{separator} \t"):
                 yield (line.replace(",", ".") if first.marks == "," else line).replace("−", "-")
@@ -147,7 +141,7 @@ def _plain_numbers(
     try:
         values = np.loadtxt(
             numbered(),
-            delimiter=delimiter,
+            delimiter=None if separator.startswith(" ") else separator,
             converters={indices[ALIVE]: _truth} if ALIVE in indices else None,
             usecols=list(indices.values()),
             quotechar='"',

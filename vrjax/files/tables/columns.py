@@ -181,15 +181,8 @@ def find_columns(table: Table, path: StrPath, classify: Classifier) -> Columns |
     for row in table.rows[:position]:
         if not row.commented and row.count_numbers() > 1 and len(row.cells) == len(header.cells):
             notes.append(f"Row {row.number} is above the header, and was left out.")
-    titles = header.cells
-    if body and not body[0].count_numbers():
-        units = [body[0].cell(index).strip("()[]") for index in range(len(titles))]
-        if any(map(is_unit, units)) or not "".join(body[0].cells).strip("-()[]"):
-            body = body[1:]
-            titles = [
-                f"{title} [{unit}]" if unit.strip("-") and not split_title(title)[1] else title
-                for title, unit in zip(titles, units, strict=True)
-            ]
+    second_table = _second_caption(table.rows[:position], header, body)
+    titles, body = with_units(header, body)
     indices: dict[str, int] = {}
     for index, meaning in enumerate(meanings(header._replace(cells=titles))):
         if meaning and indices.setdefault(meaning, index) != index and meaning != "label":
@@ -197,10 +190,24 @@ def find_columns(table: Table, path: StrPath, classify: Classifier) -> Columns |
                 f"{path}, row {header.number}: the columns {titles[indices[meaning]]!r} and "
                 f"{titles[index]!r} could both be the {meaning}. Rename or delete one."
             )
-    second_table = _second_caption(table.rows[:position], header, body)
-    body = [row for row in body if row.cells != header.cells]
     found = cut_columns(table._replace(rows=body), path, titles, indices)
     return found._replace(notes=notes + found.notes, second_table=second_table)
+
+
+def with_units(header: Row, body: list[Row]) -> tuple[list[str], list[Row]]:
+    """The titles, joined to any row of units; and the other rows that do not repeat them."""
+    titles = header.cells
+    if body and not body[0].count_numbers():
+        units = [body[0].cell(index).strip("()[]") for index in range(len(titles))]
+        if any(map(is_unit, units)) or not "".join(body[0].cells).strip("-()[]"):
+            body = body[1:]
+            titles = [
+                title
+                if is_unit(split_title(title)[1]) or not unit.strip("-")
+                else f"{title} [{unit}]"
+                for title, unit in zip(titles, units, strict=True)
+            ]
+    return titles, [row for row in body if row.cells != header.cells]
 
 
 def _second_caption(above: list[Row], header: Row, body: list[Row]) -> int | None:
@@ -216,7 +223,7 @@ def _second_caption(above: list[Row], header: Row, body: list[Row]) -> int | Non
         text = " ".join(cell for line in caption for cell in line.cells)
         if caption and (is_header or re.search(r"(?i)[kmgt]ev\b", text)):
             return caption[0].number
-        caption, has_data = [], True
+        caption, has_data = [], has_data or row.count_numbers() > 0
     return None
 
 
