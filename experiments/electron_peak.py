@@ -20,8 +20,8 @@ from scipy.special import ndtr
 
 import vrjax
 from experiments.beams.common import ELECTRON_GEV, Beam, header, row, solve, track
-from vrjax.beams.limits import highland_width
-from vrjax.beams.summary import Peak, fit_peak
+from vrjax.beams.peaks import Peak, fit_peak
+from vrjax.beams.scales import highland_width
 from vrjax.plots.style import (
     BLACK,
     BLUE,
@@ -43,7 +43,7 @@ EDGES = np.linspace(-600e-6, 500e-6, 551)
 
 def thick_bins(crystal: Any, pv: float) -> NDArray:
     """Reflection alone, and then Highland's Gaussian: no capture, and no faces."""
-    smearing = highland_width(crystal, pv, LENGTH_M, ELECTRON_GEV)
+    smearing = highland_width("Si", vrjax.Beam("electron", pv_gev=pv), LENGTH_M)
     return np.asarray(vrjax.angle_distribution(crystal, pv, RADIUS_M, EDGES, smearing_rad=smearing))
 
 

@@ -1,4 +1,5 @@
 from . import approx as approx
+from .beams.alignment import aligned_row as aligned_row
 from .beams.efficiency import efficiency as efficiency
 from .beams.released import BeamDistribution as BeamDistribution
 from .beams.released import beam_distribution as beam_distribution

@@ -5,6 +5,7 @@ import importlib
 
 CHECKS = [
     "reference",
+    "crystals",
     "agreement",
     "thin",
     "coherent",

@@ -1,23 +1,18 @@
 """With the collisions switched off, both methods against `deflection`, which shares no code."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 import vrjax
 from experiments.beams.common import LEVELS, PION_GEV, PROTON_GEV, Beam, header, largest, row
+from vrjax.beams import solver
 from vrjax.beams.tracker import follow
-from vrjax.methods.kinetic.chain import Course, follow_course
-from vrjax.methods.kinetic.grid import Grid, choose_grid
-from vrjax.methods.kinetic.medium import find_medium
 from vrjax.methods.tracking.plan import prepare
-from vrjax.setup.arguments import checked_crossing, checked_crystal
 
 # In θc. Without scattering there are edges and spikes that are finer than the solver's grid.
 SMEARING = 0.1
@@ -33,8 +28,9 @@ def exact_angles(beam: Beam, particles: int) -> NDArray:
 
 def tracked_angles(beam: Beam, particles: int) -> NDArray:
     offset = beam.divergence_rad * ndtri((np.arange(particles) + 0.5) / particles)
-    crossing = checked_crossing(*beam[1:4], beam.entry_angle_rad + offset, beam.mass_gev)
-    tables, plan, steps = prepare(checked_crystal(beam.crystal), crossing)
+    tables, plan, steps = prepare(
+        *beam._replace(entry_angle_rad=beam.entry_angle_rad + offset).objects()
+    )
     plan = plan._replace(
         laws=tuple(law._replace(strength=0 * law.strength) for law in plan.laws),
         soft_variances=tuple(0 * variance for variance in plan.soft_variances),
@@ -42,12 +38,11 @@ def tracked_angles(beam: Beam, particles: int) -> NDArray:
     return np.asarray(follow(jax.random.key(0), tables, plan, steps).deflection_rad) - offset
 
 
-@partial(jax.jit, static_argnums=0)
-def _solved_below(grid: Grid, beam: Any, smearing: Array, angles: Array) -> Array:
-    medium = find_medium(beam.crystal, beam.pv_gev, beam.mass_gev)
-    medium = medium._replace(laws=medium.laws._replace(strength=0 * medium.laws.strength))
-    course = Course(*(x[None] for x in beam[2:5]), beam.divergence_rad, smearing)
-    return follow_course(grid, medium, course).exit.below(angles)
+def solved_below(beam: Beam, smearing: float, refinement: float, angles: NDArray) -> NDArray:
+    crystal, particles = beam.objects()
+    course, grid = solver.prepare([crystal], particles, smearing, refinement)
+    course = eqx.tree_at(lambda x: x.stages.medium.laws.strength, course, replace_fn=np.zeros_like)
+    return np.asarray(solver.follow_courses(course, grid=grid).exit.below(angles))
 
 
 def report(particles: int) -> Iterator[str]:
@@ -72,7 +67,6 @@ def report(particles: int) -> Iterator[str]:
         angles = np.quantile(exact, LEVELS)
         smearing = SMEARING * float(vrjax.critical_angle(beam.crystal, beam.pv_gev))
         wanted, found = (ndtr((angles - x[:, None]) / smearing).mean(0) for x in (exact, tracked))
-        grids = (choose_grid(beam.crystal, refinement, 1) for refinement in (1.0, 2.0))
-        solved = [_solved_below(grid, beam, smearing, angles) - wanted for grid in grids]
+        solved = [solved_below(beam, smearing, finer, angles) - wanted for finer in (1, 2)]
         errors = (tracked[:, None] < angles).mean(0) - LEVELS, found - wanted, *solved
         yield row([name, *(f"{largest(np.asarray(x)):.4f}" for x in errors)])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import vrjax
+from vrjax.setup.loose import as_objects
 
 PROTON_GEV, PION_GEV, ELECTRON_GEV = 0.938272, 0.13957, 0.000510999
 LEVELS = np.array([0.2, 1, 3, 10, 20, 35, 50, 65, 80, 90, 97, 99, 99.8]) / 100
@@ -21,6 +22,10 @@ class Beam(NamedTuple):
     entry_angle_rad: float
     mass_gev: float
     divergence_rad: float = 0.0
+
+    def objects(self) -> tuple[vrjax.BentCrystal, vrjax.Beam]:
+        geometry = dict(zip(self._fields[2:5], self[2:5], strict=True))
+        return as_objects(self.crystal, self.pv_gev, self.mass_gev, self.divergence_rad, **geometry)
 
 
 class Tracked(NamedTuple):

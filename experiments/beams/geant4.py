@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from experiments.beams.common import Beam, header, row, solve
 from tests.beams.reference_beams import reference_beam
-from vrjax.beams.summary import quantiles
+from vrjax.beams.peaks import quantiles
 
 EDGES = np.linspace(-250, 100, 1401)  # µrad
 

@@ -8,8 +8,9 @@ from scipy.special import ndtr, ndtri
 
 import vrjax
 from experiments.beams.common import PROTON_GEV, Beam, header, row, solve, track
-from vrjax.beams.limits import highland_width, radiation_length
-from vrjax.beams.summary import quantiles
+from vrjax.beams.peaks import quantiles
+from vrjax.beams.scales import highland_width
+from vrjax.potentials.lattices import ELEMENTS, radiation_length
 
 PV_GEV, RADIATION_LENGTHS, CRITICAL_ANGLES = 400.0, 0.01, 15
 
@@ -35,10 +36,10 @@ def report(particles: int) -> Iterator[str]:
     yield header("Material", "Highland, µrad", *names)
     for material in ("C", "Si", "Ge", "W"):
         crystal = vrjax.planar_potential(material, "110")
-        length = RADIATION_LENGTHS * radiation_length(crystal)
+        length = RADIATION_LENGTHS * radiation_length(ELEMENTS[material])
         entry = CRITICAL_ANGLES * float(vrjax.critical_angle(crystal, PV_GEV))
         beam = Beam(crystal, PV_GEV, np.inf, length, entry, PROTON_GEV)
-        highland = highland_width(crystal, PV_GEV, length, PROTON_GEV)
+        highland = highland_width(material, beam.objects()[1], length)
         edges = highland * np.linspace(-6, 6, 601)
         both = track(beam, particles // 4).below(edges), solve(beam, edges).below
         widths = (width(edges, below) for width in (core_width, central_width) for below in both)

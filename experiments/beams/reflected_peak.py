@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 import vrjax
 from experiments.beams.common import PION_GEV, PROTON_GEV, Beam, header, row, solve, track
-from vrjax.beams.limits import scattering_radius
 from vrjax.beams.summary import Summary, summarise
 from vrjax.plots.style import COLOURS, GREY, check_plot_path, new_figure, save
+from vrjax.reflection.validity import multiple_scattering_radius, scattering_factor_of
 
 RATIOS = np.array([1 / 8, 1 / 4, 1 / 2, 1, 2, 4])
 BEND = 10  # in θc
@@ -45,7 +45,8 @@ class Case(NamedTuple):
     @property
     def scale_m(self) -> float:
         """R_mult, carried over from Si(110) to these planes."""
-        return scattering_radius(self.crystal, self.pv_gev, float(vrjax.well_depth(self.crystal)))
+        factor = scattering_factor_of(self.crystal, float(vrjax.well_depth(self.crystal)))
+        return multiple_scattering_radius(self.pv_gev, factor)
 
 
 CASES = [

@@ -8,7 +8,6 @@ import vrjax
 from experiments.beams.agreement import TOLERANCES, compare
 from experiments.beams.common import PROTON_GEV, Beam, header, row
 from vrjax.beams.resolution import resolution_warnings
-from vrjax.methods.kinetic.chain import Course
 
 BEAMS = 400
 PLANES = ("Si", 110), ("Si", 111), ("Ge", 110), ("W", 110), ("C", 110)
@@ -27,9 +26,9 @@ def random_beam(rng: np.random.Generator) -> tuple[Beam, bool]:
     bend = log_uniform(1, 30)
     length, entry = bend * critical * radius, rng.uniform(-2, min(bend + 2, 8)) * critical
     divergence = rng.integers(2) * log_uniform(0.02, 1) * critical
-    course = Course([radius], [length], [entry], divergence, 0.0)
-    warned = bool(resolution_warnings(crystal, pv, PROTON_GEV, critical, course))
-    return Beam(crystal, pv, radius, length, entry, PROTON_GEV, divergence), warned
+    beam = Beam(crystal, pv, radius, length, entry, PROTON_GEV, divergence)
+    bent, particles = beam.objects()
+    return beam, bool(resolution_warnings([bent], particles))
 
 
 def report(particles: int) -> Iterator[str]:

@@ -50,3 +50,31 @@ def reference_beam(name):
         exit_rad=np.array(list(percentiles.values())),
         **{key: float(row[key]) for key in ReferenceBeam._fields if key in row},
     )
+
+
+with (Path(__file__).parents[1] / "reference" / "crystal.csv").open(encoding="utf-8") as file:
+    CRYSTALS = {row["case"]: row for row in csv.DictReader(file)}
+
+
+def lopsided():
+    """Si(110) with its first harmonic raised, and its second raised and shifted."""
+    silicon = vrjax.planar_potential("Si", "110")
+    cosines, second = np.array(silicon.cosines), 1.2 * float(silicon.cosines[1])
+    cosines[:2] = 1.1 * cosines[0], second * math.cos(0.5)
+    return vrjax.FourierPotential(silicon.period, cosines, [0, -second * math.sin(0.5)])
+
+
+def real_crystal(name):
+    """The crystal, the beam, and the row's numbers."""
+    row = {key: text for key, text in CRYSTALS[name].items() if text}
+    numbers = {key: float(text) for key, text in list(row.items())[3:]}
+    profile = numbers["curvature_1"], numbers["curvature_2"]
+    crystal = vrjax.BentCrystal(
+        row["material"],
+        row["plane"],
+        **{key: numbers[key] for key in ("length_m", "radius_m", "entry_angle_rad")},
+        curvature_profile=profile if any(profile) else (),
+        potential=lopsided() if name.startswith("lopsided") else None,
+    )
+    beam = {key: numbers[key] for key in ("momentum_gev", "charge", "mass_gev", "divergence_rad")}
+    return crystal, vrjax.Beam(**beam), numbers

@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 from scipy.stats import norm, uniform
 
-from vrjax.beams.summary import Peak, fit_peak, quantiles, summarise
+from vrjax.beams.peaks import Peak, fit_peak, quantiles
+from vrjax.beams.summary import summarise
 
 EDGES = np.linspace(-250, 100, 701)
+
+
+def shares(found):
+    return found.channeled, found.dechanneled_or_captured, found.reflected_or_passing
 
 
 def beam(edges=EDGES):
@@ -18,7 +23,7 @@ def beam(edges=EDGES):
 @pytest.mark.parametrize("channeled", [None, 0.6])
 def test_three_known_parts_are_found(edges, channeled):
     found = summarise(edges, 1e5 * beam(edges), planes=-200, reach=10, channeled=channeled)
-    assert found[:3] == pytest.approx((0.6, 0.1, 0.3), abs=1e-3)
+    assert shares(found) == pytest.approx((0.6, 0.1, 0.3), abs=1e-3)
     assert found.channeled_peak == pytest.approx((-200, 2), abs=0.02)
     assert found.main_peak == pytest.approx((7, 4), abs=0.01)
 
@@ -26,27 +31,27 @@ def test_three_known_parts_are_found(edges, channeled):
 def test_a_noisy_histogram_in_rad():
     counts = np.random.default_rng(0).poisson(5000 * beam())
     found = summarise(1e-6 * EDGES, counts, planes=-200e-6, reach=10e-6)
-    assert found[:3] == pytest.approx((0.6, 0.1, 0.3), abs=0.02)
+    assert shares(found) == pytest.approx((0.6, 0.1, 0.3), abs=0.02)
     assert found.main_peak == pytest.approx((7e-6, 4e-6), abs=0.4e-6)
 
 
 def test_an_even_tail_is_not_taken_for_capture():
     counts = np.diff(0.9 * norm(0, 3).cdf(EDGES) + 0.1 * norm(0, 15).cdf(EDGES))
     found = summarise(EDGES, counts, planes=-200, reach=10, channeled=0.0)
-    assert found.between == pytest.approx(0, abs=1e-4)
+    assert found.dechanneled_or_captured == pytest.approx(0, abs=1e-4)
     assert found.channeled_peak is None
 
 
 def test_a_skewed_main_part_is_kept_whole():
     counts = np.diff(0.5 * norm(12, 1).cdf(EDGES) + 0.5 * uniform(-10, 20).cdf(EDGES))
     found = summarise(EDGES, counts, planes=-200, reach=10, main_from=-15)
-    assert found.between == pytest.approx(0, abs=1e-9)
+    assert found.dechanneled_or_captured == pytest.approx(0, abs=1e-9)
     assert found.main_moments == pytest.approx((6, (36 + 1 / 2 + 400 / 24) ** 0.5), abs=0.01)
 
 
 def test_peaks_that_overlap_are_one():
     found = summarise(EDGES, np.diff(norm(-1, 5).cdf(EDGES)), planes=-3, reach=10, channeled=0.75)
-    assert found[:4] == (0.75, None, 0.25, None)
+    assert (*shares(found), found.channeled_peak) == (0.75, None, 0.25, None)
     assert found.main_peak == pytest.approx((-1, 5), abs=1e-3)
 
 

@@ -4,10 +4,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 
 import vrjax
-from tests.beams.reference_beams import reference_beam
+from tests.beams.reference_beams import lopsided, reference_beam
+from tests.plots.watching import saved_figures
 from vrjax.cli.progress import progress
 
 TIGHT = "Si 110 --momentum 400 --length 0.4mm --radius 1.4m --divergence 5urad"
@@ -19,7 +19,8 @@ def below(result, angles_rad):
     return np.interp(1e6 * angles_rad, result["edges_urad"], cumulative)
 
 
-def test_the_solver_gives_a_reference_beam(run_json, tmp_path):
+def test_the_solver_gives_a_reference_beam(run_json, tmp_path, monkeypatch):
+    figures = saved_figures(monkeypatch)
     wanted = reference_beam("sps-tight-bend")
     found = run_json(f"beam {TIGHT} -o {tmp_path}/a.csv --plot {tmp_path}/a.png")
     np.testing.assert_allclose(below(found, wanted.exit_rad), wanted.cumulative, atol=0.015)
@@ -33,11 +34,63 @@ def test_the_solver_gives_a_reference_beam(run_json, tmp_path):
     table = pd.read_csv(tmp_path / "a.csv")
     np.testing.assert_allclose(table.probability, found["probability"], atol=1e-15)
     assert (table.divergence_urad[0], table.format_version[0]) == pytest.approx((5, 1))
-    assert imread(tmp_path / "a.png").std() > 0
+    density, edges, _ = figures[0].axes[0].patches[0].get_data()
+    np.testing.assert_allclose(density * np.diff(edges), found["probability"], atol=1e-15)
+    marks = [line.get_xdata()[0] for line in figures[0].axes[1].lines]
+    assert marks == pytest.approx([found["channeled_peak_urad"], found["main_peak_urad"]])
 
     zoomed = run_json(f"beam {TIGHT} --from -300urad --to -270urad --bins 3")
     assert zoomed["edges_urad"] == pytest.approx([-300, -290, -280, -270])
     assert zoomed["main_peak_urad"] == found["main_peak_urad"]
+
+
+def test_the_command_prints_what_simulate_gives(run_json, refusal, tmp_path):
+    x = np.linspace(0, 1.92, 201)
+    np.savetxt(
+        table := tmp_path / "v.txt", np.c_[x, lopsided()((x + 0.96) * lopsided().period / 1.92)]
+    )
+    options = f"--potential {table} --profile 0.1,-0.3 --smearing 1urad --entry 4urad"
+    printed = run_json(f"beam {SHORT} {options}")
+    crystal = vrjax.BentCrystal(
+        *("Si", "110"),
+        length_m=2e-4,
+        radius_m=2,
+        entry_angle_rad=4e-6,
+        potential=vrjax.read_potential(table),
+        curvature_profile=(0.1, -0.3),
+    )
+    found = vrjax.simulate(crystal, vrjax.Beam(momentum_gev=400), smearing_rad=1e-6)
+    summary = found.summary()
+    assert printed["warnings"] == found.warnings()
+    assert len(printed["warnings"]) == 2
+    wanted = {
+        "channeled": found.channeled,
+        "dechanneled_or_captured": summary.dechanneled_or_captured,
+        "reflected_or_passing": summary.reflected_or_passing,
+        "nuclear_exposure": found.nuclear_exposure,
+        "absorbed": found.absorbed,
+        "probability": found.probability,
+        "edges_urad": 1e6 * found.edges_rad,
+        "critical_angle_urad": 1e6 * found.critical_angle_rad,
+    }
+    for names, peak in {
+        ("channeled_peak_urad", "channeled_width_urad"): summary.channeled_peak,
+        ("main_peak_urad", "main_width_urad"): summary.main_peak,
+        ("main_mean_urad", "main_rms_urad"): summary.main_moments,
+    }.items():
+        wanted |= dict(zip(names, 1e6 * np.array(peak), strict=True))
+    for name, value in wanted.items():
+        np.testing.assert_allclose(printed[name], value, rtol=1e-6, atol=1e-12, err_msg=name)
+    assert [x["share"] for x in printed["peaks"]] == pytest.approx([x.share for x in summary.peaks])
+    other_planes = SHORT.replace("Si", "Ge")
+    assert "--potential has the period 1.92 Å" in refusal(f"beam {other_planes} {options}")
+
+
+def test_a_list_of_angles_is_called_a_row(run):
+    shown = run(f"beam {SHORT} --entry 0,70urad --particles 2000 --divergence 5urad --strict")
+    assert shown.exit_code == 0
+    for words in "2 crystals in a row", "Peak 1", "Peak 2", "in the last", "vrjax efficiency":
+        assert words in shown.stdout
 
 
 def test_tracking_writes_the_particles_that_it_counts(run_json, tmp_path):
@@ -65,7 +118,7 @@ def test_a_share_of_no_particles_has_an_error(run_json):
 
 
 def test_crystals_follow_the_reflected_beam(run_json):
-    one = run_json(f"beam {SHORT} --crystals 1 --particles 2000")
+    one = run_json(f"beam {SHORT} --crystals 1 --particles 8000")
     three = run_json(f"beam {SHORT} --crystals 3 --particles 2000")
     kick = one["main_mean_urad"]
     assert three["entry_urad"] == pytest.approx(50 + kick * np.arange(3), abs=1)
@@ -108,7 +161,8 @@ def test_limits_are_named(run, line, warning):
     assert warning in result.stdout
 
 
-def test_orientation_with_scattering_shows_dechanneling(run, tmp_path):
+def test_orientation_with_scattering_shows_dechanneling(run, tmp_path, monkeypatch):
+    figures = saved_figures(monkeypatch)
     scan = "--from -3urad --to 3urad --particles 2000 --divergence 2urad"
     line = "orientation Si 110 --particle pi- --momentum 150 --length 0.3mm --radius 2m"
     assert run(f"{line} --scattering {scan} -o {tmp_path}/a.csv --plot {tmp_path}/a.png").stdout
@@ -116,7 +170,9 @@ def test_orientation_with_scattering_shows_dechanneling(run, tmp_path):
     assert table.orientation_rad.values == pytest.approx(np.linspace(-3e-6, 3e-6, 2000))
     assert table.deflection_rad.between(-120e-6, -40e-6).mean() > 0.1
     assert table.deflection_rad[table.channeled].mean() == pytest.approx(-150e-6, abs=2e-6)
-    assert imread(tmp_path / "a.png").std() > 0
+    [mesh] = figures[0].axes[0].collections
+    drawn = mesh.get_array()[mesh.get_coordinates()[1:, 0, 1] < -75].sum(0).mean()
+    assert drawn == pytest.approx((table.deflection_rad < -75e-6).mean(), abs=0.01)
 
 
 @pytest.mark.parametrize("flag", ["", "--scattering"])
@@ -139,6 +195,11 @@ def test_orientation_warns_as_angle_does(run, run_json, tmp_path, flag):
         (f"beam {SHORT} --smearing -1urad", "must not be negative"),
         (f"beam {SHORT} --entry 1urad,2urad --crystals 3", "2 angles for --crystals 3"),
         (f"beam {SHORT} --entry 1urad,", "--entry"),
+        (f"beam {SHORT} --entry 0,05mrad", "could be one number or two"),
+        (f"beam {SHORT} --entry 0,5urad", "as in 0.5urad"),
+        (f"beam {SHORT} --entry=-20urad:70urad:10", "crystals in a row. To scan"),
+        (f"beam {SHORT} --profile -0,3", "could be one number or two"),
+        (f"beam {SHORT} --profile 0,-1.5", "--profile takes the curvature down"),
         (f"beam {SHORT} --crystals 0", "--crystals must be"),
         (f"beam {SHORT} --bins 0", "--bins must be"),
         (f"beam {SHORT} --from 2urad --to 1urad", "below --to"),
@@ -146,8 +207,8 @@ def test_orientation_warns_as_angle_does(run, run_json, tmp_path, flag):
         (f"beam {SHORT} --particles 9 --seed -1", "--seed must be"),
         (f"beam {SHORT} --particle-file a.csv", "Give --particles"),
         (f"beam {SHORT} --particles 9 --particle-file a.csv -o a.csv", "its own file"),
-        ("beam Si 110 --pv 400 --length 2 --radius 100m -o a.csv", "give --particles"),
-        ("beam Si 110 --pv 400 --length 2 --radius 100m --particles 9", "check that --length"),
+        ("beam Si 110 --pv 400 --length 2 --radius 100m -o a.csv", "track --particles"),
+        ("beam Si 110 --pv 400 --length 2 --radius 100m --particles 9", "check that"),
         (f"orientation {SHORT} --divergence 1urad -o a.csv", "need --scattering"),
         (f"orientation {SHORT} --scattering --u 0 -o a.csv", "--u above 0"),
     ],

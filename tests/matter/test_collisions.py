@@ -7,10 +7,8 @@ import vrjax
 from vrjax.matter.collisions import (
     densities,
     laws,
-    momentum_from_pv,
     screening_wave_number,
 )
-from vrjax.setup.arguments import checked_crystal
 
 SILICON = vrjax.planar_potential("Si", "110")
 
@@ -41,23 +39,10 @@ def test_electrons_between_the_planes_do_not_depend_on_the_model(model):
 
 @pytest.mark.parametrize("angle", [0.0, 3e-8, 2e-6, 1e-3])
 def test_the_law_across_the_planes_is_the_marginal_of_the_whole_law(angle):
-    for law in jax.device_get(jax.jit(laws)(SILICON, 400.0, 0.938)):
+    for law in jax.device_get(jax.jit(laws)(SILICON, vrjax.Beam(pv_gev=400))):
 
         def integrand(log, law=law):
             return 2 / np.pi * np.exp(log) * law.per_square(angle**2 + np.exp(2 * log))
 
         expected = quad(integrand, -45, 0, epsabs=0, epsrel=1e-11, limit=200)[0]
         assert law.across(angle) == pytest.approx(expected, rel=1e-9, abs=0)
-
-
-def test_momentum_inverts_pv():
-    momentum = np.array([0.01, 1.0, 400.0])
-    found = momentum_from_pv(vrjax.pv_from_momentum(momentum, 0.938), 0.938)
-    np.testing.assert_allclose(found, momentum, rtol=1e-13)
-
-
-def test_a_potential_without_vibrating_atoms_is_refused():
-    with pytest.raises(ValueError, match="u = 0"):
-        checked_crystal(vrjax.planar_potential("Si", "110", u=0))
-    with pytest.raises(ValueError, match="no atoms"):
-        checked_crystal(vrjax.FourierPotential(1.92, [10.0]))

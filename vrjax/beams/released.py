@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from vrjax.beams.solver import binned, solve
+from vrjax.beams.exits import binned
+from vrjax.beams.solver import solve
 from vrjax.coherent.edges import checked_edges
-from vrjax.numerics.arguments import as_float
 from vrjax.potentials.crystals import Crystal
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, changed
@@ -122,6 +122,4 @@ def _distribution(
 ) -> BeamDistribution:
     edges, smearing = checked_edges(edges_rad), checked_width("smearing_rad", smearing_rad)
     found = solve(row, beam, smearing, refinement, capacity)
-    return BeamDistribution(
-        binned(found.exit, edges), as_float(found.channeled), as_float(found.nuclear_exposure)
-    )
+    return BeamDistribution(binned(found.exit, edges), found.channeled, found.nuclear_exposure)

@@ -1,18 +1,33 @@
 """Where a beam keeps more detail than the solver does. NumPy, and not for tracing."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from vrjax.beams.limits import Row
 from vrjax.beams.scales import find_scales, highland_width, on_host
+from vrjax.beams.summary import Summary
 from vrjax.setup.beam import Beam
 
 # In θc. The blur is that of divergence, smearing and scattering together.
 _LEAST_BLUR, _LEAST_BLUR_IF_TIGHT, _LEAST_BLUR_IF_PARALLEL = 0.15, 0.4, 0.5
 _PARALLEL, _OFF_CENTRE = 1 / 27, (0.2, 1.5)
 _TIGHT = 1.2  # d/(R·θc²), at about twice the critical radius
+_NARROWEST = 0.1  # of the peaks that the solver gets right
+
+
+def narrow_peak_warnings(summaries: Iterable[Summary], critical_angle_rad: Any) -> list[str]:
+    """At most one message."""
+    narrowest = _NARROWEST * np.min(critical_angle_rad, initial=np.inf)
+    peaks = (peak for one in summaries for peak in (one.channeled_peak, one.main_peak) if peak)
+    if not any(peak.width < narrowest for peak in peaks):
+        return []
+    return [
+        f"A peak is narrower than {1e6 * narrowest:.2g} µrad, which is near the solver's "
+        "resolution. Track particles for its true shape."
+    ]
 
 
 def resolution_warnings(row: Row, beam: Beam, smearing_rad: Any = 0.0) -> list[str]:

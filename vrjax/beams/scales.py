@@ -1,13 +1,15 @@
-"""The scales of a beam in a crystal, as NumPy values for warnings and drivers."""
+"""The scales of a beam in a crystal, for warnings and drivers: in NumPy, unless traced."""
 
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from vrjax.matter.force import planar_force
 from vrjax.matter.medium import find_medium
 from vrjax.matter.nuclear import absorption_per_m
+from vrjax.numerics.arguments import is_traced
 from vrjax.numerics.programs import program
 from vrjax.potentials.lattices import ELEMENTS, radiation_length
 from vrjax.setup.beam import Beam
@@ -29,7 +31,7 @@ class Scales(NamedTuple):
 def find_scales(crystal: BentCrystal, beam: Beam) -> Scales:
     # The geometry plays no part, and without it one program serves any.
     bare = changed(_BARE, lattice=crystal.lattice, potential=crystal.potential)
-    return jax.tree.map(np.asarray, _scales(bare, changed(beam, divergence_rad=0.0)))
+    return on_host(_scales(bare, changed(beam, divergence_rad=0.0)))
 
 
 def highland_width(material: str, beam: Beam, length_m: Any) -> Any:
@@ -46,7 +48,12 @@ def highland_width(material: str, beam: Beam, length_m: Any) -> Any:
 
 def on_host(tree: Any) -> Any:
     """With NumPy arrays in float64 for leaves, on which arithmetic compiles nothing."""
-    return jax.tree.map(lambda x: np.asarray(x, float) if isinstance(x, jax.Array) else x, tree)
+
+    def fetched(x: Any) -> Any:
+        is_float = isinstance(x, jax.Array) and jnp.issubdtype(x.dtype, jnp.floating)
+        return np.asarray(x, float) if is_float and not is_traced(x) else x
+
+    return jax.tree.map(fetched, tree)
 
 
 _BARE = BentCrystal("Si", "110", length_m=0.0, radius_m=np.inf)

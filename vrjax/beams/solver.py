@@ -6,13 +6,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
-from vrjax.methods.kinetic.bins import Cumulative
 from vrjax.methods.kinetic.chain import Outcome, follow_course
 from vrjax.methods.kinetic.course import Course, Needs, lay_course
 from vrjax.methods.kinetic.grid import BLOCKS_PER_LEG, STEPS_PER_BLOCK, Grid, choose_grid
-from vrjax.numerics.arguments import Rule, as_float, checked, is_traced
+from vrjax.numerics.arguments import Rule, checked, is_traced
 from vrjax.numerics.errors import ArgumentError, Name
 from vrjax.numerics.programs import program
 from vrjax.numerics.schedule import for_each
@@ -38,17 +36,6 @@ def solve(
     """Each array starts with the broadcast shape of the arguments."""
     courses, grid = prepare(row, beam, smearing_rad, refinement, capacity)
     return follow_courses(courses, grid=grid)
-
-
-def binned(exit_angles: Cumulative, edges: Any) -> Array:
-    """The probability of each bin. NumPy finds concrete ones, so no count of bins compiles."""
-    if not is_traced(exit_angles, edges):
-        exit_angles, edges = jax.tree.map(np.asarray, (exit_angles, edges))
-        return jax.device_put(exit_angles.between(edges).astype(exit_angles.sums.dtype))
-    return _between(exit_angles, as_float(edges))
-
-
-_between = jax.jit(Cumulative.between)
 
 
 def prepare(

@@ -3,43 +3,83 @@
 Angles are positive against the bend, in any one unit. This is NumPy, and cannot be traced.
 """
 
-from typing import NamedTuple
+import dataclasses
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import least_squares
-from scipy.special import ndtr
+
+from vrjax.beams.peaks import Part, Peak, central_part, fit_peak
 
 # The main peak is taken to end this many of its widths from its place.
 PEAK_WIDTHS = 3
 # The channeled peak must be this much of what leaves along the planes, to have a shape of its own.
 _PURITY = 0.6
-_ONE_SIGMA = ndtr(np.array([-1.0, 0.0, 1.0]))
+_LARGE = 0.05  # A peak with this share must be one that the summary names.
 
 
-class Peak(NamedTuple):
-    place: float
-    width: float
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """The shares and peaks of a beam, with angles in rad. None stands for what cannot be told.
 
-
-class Summary(NamedTuple):
-    """Three shares that add up to 1, and two peaks. None stands for what cannot be told."""
+    The three shares add up to 1, and so do those of the `peaks`.
+    """
 
     channeled: float
-    between: float | None  # dechanneled, or captured and lost again
-    main: float  # reflected or passing
+    """The share that is trapped at the exit of the last crystal."""
+    dechanneled_or_captured: float | None
+    """The share between the channeled and the main peak."""
+    reflected_or_passing: float
+    """The rest."""
     channeled_peak: Peak | None
+    """Its `place` and `width`."""
     main_peak: Peak | None
-    main_moments: Peak | None = None  # the mean and rms, which differ if the peak is skewed
-    merged: bool = False  # Whether the two peaks are one, which `main_peak` then describes.
+    """Those of the reflected or passing beam."""
+    main_moments: Peak | None = None
+    """Its mean and rms, which differ from those if the peak is skewed."""
+    merged: bool = False
+    """Whether the two peaks are one, which `main_peak` then describes."""
+    peaks: tuple[Part, ...] = ()
+    """Every peak of the distribution, from the bend's side on: its `share`, `place` and `width`."""
+    by_peaks: bool = False
+    """Whether a large peak is neither the channeled nor the main one, as a row can give."""
+    count: float = math.inf
+    """Of the particles, if they were tracked."""
+
+    def error(self, share: float) -> float | None:
+        """That of a tracked share: binomial, but at least one particle."""
+        if self.count == math.inf:
+            return None
+        return math.sqrt(max(share * (1 - share), 1 / self.count) / self.count)
 
     def parts(self) -> list[tuple[str, float, Peak | None]]:
         """The name, share and peak of each part that can be told from the others."""
-        first = "Channeled", self.channeled, self.channeled_peak
-        if self.between is None:
-            return [first, ("Not channeled", self.main, None if self.merged else self.main_peak)]
-        second = "Dechanneled or captured", self.between, None
-        return [first, second, ("Reflected or passing", self.main, self.main_peak)]
+        if self.by_peaks:
+            return [(f"Peak {n}", x.share, Peak(*x[1:])) for n, x in enumerate(self.peaks, 1)]
+        first, main = ("Channeled", self.channeled, self.channeled_peak), self.reflected_or_passing
+        if self.dechanneled_or_captured is None:
+            return [first, ("Not channeled", main, None if self.merged else self.main_peak)]
+        second = "Dechanneled or captured", self.dechanneled_or_captured, None
+        return [first, second, ("Reflected or passing", main, self.main_peak)]
+
+
+def with_peaks(named: Summary, peaks: Sequence[Part], count: float) -> Summary:
+    """Where the named parts miss a large peak, only their channeled share stands."""
+    shapes = [peak for peak in (named.channeled_peak, named.main_peak) if peak]
+
+    def is_named(part: Part) -> bool:
+        # A channeled peak may have too few particles for a shape of its own.
+        unshaped = named.channeled_peak is None and not named.merged
+        if unshaped and part is peaks[0] and named.channeled > part.share / 2:
+            return True
+        return any(abs(part.place - x.place) < 2 * max(part.width, x.width) for x in shapes)
+
+    large = [part for part in peaks if part.share >= _LARGE]
+    if len(peaks) > 1 and (not all(map(is_named, large)) or len(large) > 2 - named.merged):
+        rest, main = 1 - named.channeled, Peak(*max(peaks)[1:])
+        named = Summary(named.channeled, None, rest, None, main, by_peaks=True)
+    return dataclasses.replace(named, peaks=tuple(peaks), count=count)
 
 
 def summarise(
@@ -84,10 +124,7 @@ def summarise(
 
     def peak_between(low: float, high: float) -> Peak | None:
         first, last = below(low), below(high)
-        if last - first < least_peak:
-            return None
-        left, middle, right = quantiles(edges, cumulative, first + (last - first) * _ONE_SIGMA)
-        return Peak(float(middle), float(right - left) / 2)
+        return central_part(edges, cumulative, first, last) if last - first >= least_peak else None
 
     if channeled is None:
         channeled = below(planes + reach)
@@ -114,48 +151,6 @@ def summarise(
         moments = _moments(np.clip(edges, low, high), edges, cumulative)
     between = max(short - channeled, 0.0)
     return Summary(channeled, between, 1 - channeled - between, deflected, peak, moments)
-
-
-def fit_peak(
-    edges: NDArray, counts: NDArray, start: Peak, *, window: float = 2.0, lowest: float = -np.inf
-) -> Peak | None:
-    """The Gaussian that best fits the bins within `window` of its own widths of its own place.
-
-    The fit is by least squares, to bins above `lowest`, and the edges are finite. There is no
-    result if the Gaussian's top is not among those bins: then they hold a slope, not a peak.
-    """
-    # In units of the first guess, all three parameters are near 1.
-    edges, lowest = (edges - start.place) / start.width, (lowest - start.place) / start.width
-    low, high, counts = edges[:-1], edges[1:], counts / counts.sum()
-    fit = np.array([np.sum(counts[high > lowest]), 0.0, 1.0])
-
-    def residuals(fit: NDArray, used: NDArray, weights: NDArray) -> NDArray:
-        area, place, width = fit
-        model = area * (ndtr((high[used] - place) / width) - ndtr((low[used] - place) / width))
-        return weights * (model - counts[used])
-
-    for _ in range(50):
-        # The bins at the window's ends count in part, so that it can settle between two edges.
-        half = max(window * fit[2], 1.5 * np.interp(fit[1], (low + high) / 2, high - low))
-        inside = np.minimum(high, fit[1] + half) - np.maximum(low, max(fit[1] - half, lowest))
-        used = np.flatnonzero(inside > 0)
-        weights = np.sqrt(inside[used]) / (high - low)[used] / fit[0]
-        bounds = (0, -np.inf, 1e-3), np.inf
-        previous, fit = fit, least_squares(residuals, fit, bounds=bounds, args=(used, weights)).x
-        if not max(lowest, edges[0]) < fit[1] < edges[-1]:
-            return None
-        if np.allclose(fit, previous, rtol=0, atol=1e-4):
-            break
-    return Peak(float(start.place + start.width * fit[1]), float(start.width * fit[2]))
-
-
-def quantiles(edges: NDArray, cumulative: NDArray, levels: ArrayLike) -> NDArray:
-    """Where `cumulative`, given at the finite `edges`, first reaches each level."""
-    rising = np.maximum.accumulate(cumulative)
-    above = np.clip(np.searchsorted(rising, levels), 1, rising.size - 1)
-    rise = rising[above] - rising[above - 1]
-    part = np.clip((np.asarray(levels) - rising[above - 1]) / np.where(rise > 0, rise, 1), 0, 1)
-    return edges[above - 1] + part * (edges[above] - edges[above - 1])
 
 
 def _moments(bins: NDArray, edges: NDArray, cumulative: NDArray) -> Peak:

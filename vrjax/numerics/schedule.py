@@ -26,7 +26,8 @@ def per_platform(*, cpu: Any, gpu: Any) -> Any:
 
 def per_default_device(*, cpu: Result, gpu: Result) -> Result:
     """One of two values for a driver, which must fix a shape before anything is lowered."""
-    [device] = jax.device_put(0).devices()
+    with jax.ensure_compile_time_eval():
+        [device] = jax.device_put(0).devices()
     return cpu if device.platform == "cpu" else gpu
 
 

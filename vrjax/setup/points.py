@@ -1,15 +1,14 @@
 """Crystals and beams whose numbers are arrays, as lists of single points."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from vrjax.numerics.arguments import aligned, as_float
+from vrjax.numerics.arguments import aligned
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, numbers
 
@@ -26,6 +25,11 @@ class Points(NamedTuple):
     def shaped(self, results: Any) -> Any:
         """`results`, whose first axis counts the points, in the broadcast shape."""
         return jax.tree.map(lambda x: x.reshape(self.shape + x.shape[1:]), results)
+
+    def each(self) -> Iterator[tuple[Any, ...]]:
+        """The arguments at one point after another."""
+        for place in range(math.prod(self.shape)):
+            yield self.at({name: x[place, ...] for name, x in self.vectors.items()})
 
     def vmap(self, function: Callable[..., Any]) -> Any:
         """`function(crystal, beam, *more)` at every point at once."""
@@ -59,20 +63,18 @@ def broadcast_shape(crystal: Any, beam: Beam, **more: Any) -> tuple[int, ...]:
 
 
 def points(crystal: Any, beam: Beam, **more: Any) -> Points:
-    """For use inside a `program`, where every number is an array of its own."""
+    """`crystal` may be a row. Vectors of NumPy arrays stay in NumPy."""
     shape = broadcast_shape(crystal, beam, **more)
-
-    def named(given: tuple[Any, ...]) -> dict[str, Any]:
-        return named_numbers(*given[:2]) | dict(zip(more, given[2:], strict=True))
-
-    given = crystal, beam, *more.values()
+    leaves, structure = jax.tree.flatten((crystal, beam, *more.values()))
+    numbered = structure.unflatten(range(len(leaves)))
+    places = named_numbers(*numbered[:2]) | dict(zip(more, numbered[2:], strict=True))
 
     def at(point: dict[str, Any]) -> tuple[Any, ...]:
-        def where(given: tuple[Any, ...]) -> list[Any]:
-            leaves = named(given)
-            return [leaves[name] for name in point]
+        new = {places[name]: value for name, value in point.items()}
+        return structure.unflatten([new.get(place, leaf) for place, leaf in enumerate(leaves)])
 
-        return eqx.tree_at(where, given, list(point.values())) if point else given
+    def flat(x: Any) -> Any:
+        return (np if isinstance(x, np.ndarray) else jnp).broadcast_to(x, shape).ravel()
 
-    varying = {name: as_float(x) for name, x in named(given).items() if np.ndim(x)}
-    return Points(shape, {n: jnp.broadcast_to(x, shape).ravel() for n, x in varying.items()}, at)
+    varying = {name: leaves[place] for name, place in places.items() if np.ndim(leaves[place])}
+    return Points(shape, {name: flat(x) for name, x in varying.items()}, at)

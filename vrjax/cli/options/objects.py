@@ -1,5 +1,6 @@
 """From options to a `BentCrystal` and a `Beam`, for the commands that scatter."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,9 @@ OPTIONS = {
     "potential": "--potential",
     "particles": "--particles",
     "u": "--u",
+    "count": "--crystals",
+    "low_rad": "--from",
+    "high_rad": "--to",
 }
 
 
@@ -90,13 +94,18 @@ class ProfileOptions:
 
 
 def listed(name: str, text: str) -> list[str]:
-    """The items of a list with commas, unless one of those could be a decimal comma."""
-    if doubtful := re.search(r"(?:^|,)\s*([+-]?(\d+),(\d+)[^\d.,]*)(?:,|$)", text):
-        raise ValueError(
-            f"{name}: {doubtful[1]!r} could be one number or two. Write a decimal point, as in "
-            f"{doubtful[1].replace(',', '.')}, or set the items apart with a space after the comma."
-        )
-    return text.split(",")
+    """The items of a list with commas, unless one of those is likely to be a decimal comma."""
+    words = text.split(",")
+    for whole, rest in itertools.pairwise(words):
+        fraction = re.fullmatch(r"(\d+)([^\d.]*)", rest)
+        # Nobody gives an angle to a hundredth of a µrad, as 0,25urad would be.
+        is_item = re.fullmatch(r"0(\D*)|[1-9]\d+\s*[uµμ]rad", rest)
+        if re.fullmatch(r"\s*[+−-]?\d+", whole) and fraction and not is_item:
+            raise ValueError(
+                f"{name}: '{whole},{rest}' could be one number or two. Write a decimal point, as "
+                f"in {whole}.{rest}. For two numbers, give the first a unit or a decimal point."
+            )
+    return words
 
 
 def read_beam(

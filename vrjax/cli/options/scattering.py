@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from vrjax.cli.options.case import Case, read_angle, read_case
-from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, option
+from vrjax.cli.options.case import check_force, read_angle
+from vrjax.cli.options.groups import BeamOptions, BendOptions, option
+from vrjax.cli.options.objects import AtomOptions, ProfileOptions, read_beam
 from vrjax.cli.output import MICRORADIAN
 
 if TYPE_CHECKING:
-    from vrjax.potentials.base import Potential
-    from vrjax.potentials.crystals import ThermalCrystal
+    from vrjax import Beam, BentCrystal
 
 MOST_PARTICLES = 10**7
 
@@ -43,77 +43,44 @@ class Blur:
 
 
 class BeamCase(NamedTuple):
-    """The fields that `Case` leaves open are settled here."""
-
-    case: Case
-    crystal: "ThermalCrystal"
-    mass_gev: float
-    length_m: float
-    bend_rad: float
-    divergence_rad: float
+    crystal: "BentCrystal"
+    beam: "Beam"
     smearing_rad: float
-
-    @property
-    def given(self) -> dict[str, Any]:
-        return self.case.given | {
-            "divergence_urad": self.divergence_rad / MICRORADIAN,
-            "smearing_urad": self.smearing_rad / MICRORADIAN,
-        }
+    heading: str
+    given: dict[str, Any]  # What the options said, under the keys of `vrjax beam --json`.
 
     def title(self, *details: str) -> str:
-        """The case's own, and a line with the length, `details` and the blur."""
-        widths = {"divergence": self.divergence_rad, "smearing": self.smearing_rad}
+        """The heading, and a line with the length, `details` and the blur."""
+        widths = {"divergence": self.beam.divergence_rad, "smearing": self.smearing_rad}
         blur = [f"{name} {microradians(x)} µrad" for name, x in widths.items() if x]
-        line = ", ".join([f"L = {1e3 * self.length_m:.5g} mm", *details, *blur])
-        return f"{self.case.title}\n{line}"
-
-    def warnings(self, crystals: int = 1) -> list[str]:
-        """On the limits of the model of scattering."""
-        from vrjax.beams.limits import scattering_warnings
-
-        length_m = crystals * self.length_m
-        bend_rad = crystals * self.bend_rad
-        return scattering_warnings(
-            self.crystal, self.case.pv_gev, length_m, self.mass_gev, bend_rad
-        )
-
-    def scattering_width(self, crystals: int = 1) -> float:
-        """Highland's, in rad."""
-        from vrjax.beams.limits import highland_width
-
-        length_m = crystals * self.length_m
-        return highland_width(self.crystal, self.case.pv_gev, length_m, self.mass_gev)
+        terms = ", ".join(f"{term:g}" for term in self.crystal.curvature_profile)
+        length = f"L = {1e3 * self.crystal.length_m:.5g} mm"
+        line = ", ".join([length, *[f"profile ({terms})"] * bool(terms), *details, *blur])
+        return f"{self.heading}\n{line}"
 
 
 def read_beam_case(
-    crystal: CrystalOptions, beam: BeamOptions, bend: BendOptions, blur: Blur
+    atoms: AtomOptions,
+    beam: BeamOptions,
+    bend: BendOptions,
+    profile: ProfileOptions,
+    blur: Blur,
+    **shape: float,
 ) -> BeamCase:
-    widths = blur.widths()
+    """`shape` has further keywords of `BentCrystal`."""
+    (divergence_rad, smearing_rad), terms = blur.widths(), profile.terms()
     length_m, bend_rad = length_and_bend(bend)
-    mass_gev = check_scattering(crystal, beam)
-    case = read_case(crystal, beam, bend)
-    return BeamCase(case, vibrating(case.potential), mass_gev, length_m, bend_rad, *widths)
-
-
-def check_scattering(crystal: CrystalOptions, beam: BeamOptions) -> float:
-    """Refuse options that do not say enough for scattering. Returns the mass in GeV."""
-    if crystal.potential:
-        raise ValueError(
-            "Scattering needs the crystal's atoms, and --potential gives only their potential. "
-            "Name a material and a plane, such as Si 110."
-        )
-    mass_gev = beam.projectile().mass_gev
-    if mass_gev is None:
-        raise ValueError("Scattering depends on the mass. Give --mass, or name a --particle.")
-    return mass_gev
-
-
-def vibrating(potential: "Potential") -> "ThermalCrystal":
-    from vrjax.potentials.crystals import ThermalCrystal
-
-    if not isinstance(potential, ThermalCrystal):
-        raise ValueError("Scattering comes from the atoms' vibration. Give a --u above 0.")
-    return potential
+    radius_m = bend.geometry().radius_m
+    found, heading, given = read_beam(atoms, beam, divergence_rad, f"R = {radius_m:.5g} m")
+    check_force(given["pv_gev"], radius_m)
+    crystal = atoms.bent(length_m=length_m, radius_m=radius_m, curvature_profile=terms, **shape)
+    given |= {"radius_m": radius_m, "length_m": length_m, "bend_urad": bend_rad / MICRORADIAN}
+    given |= {f"curvature_{n}": term for n, term in enumerate(terms, 1)}
+    given |= {
+        "divergence_urad": divergence_rad / MICRORADIAN,
+        "smearing_urad": smearing_rad / MICRORADIAN,
+    }
+    return BeamCase(crystal, found, smearing_rad, heading, given)
 
 
 def length_and_bend(bend: BendOptions) -> tuple[float, float]:
@@ -150,6 +117,12 @@ def read_seed(seed: int | None) -> int:
     if seed is not None and not 0 <= seed < 2**32:
         raise ValueError(f"--seed must be from 0 to {2**32 - 1}, got {seed}.")
     return seed or 0
+
+
+def random_key(seed: int | None) -> Any:
+    import jax
+
+    return jax.random.key(read_seed(seed))
 
 
 def read_width(name: str, text: str | None) -> float:

@@ -35,11 +35,14 @@ class Cumulative(NamedTuple):
         return low + t * (gain + (1 - t) * bulge)
 
     def between(self, edges: Any) -> Any:
-        """The probability of each bin: NaN for one whose edges fall."""
-        below = self.below(edges)
-        xp: Any = np if isinstance(below, np.ndarray) else jnp
-        bins, rising = xp.diff(below), xp.where(edges[1:] >= edges[:-1], 1.0, np.nan)
-        return xp.where(bins < 0, 0, bins) * xp.broadcast_to(rising.astype(bins.dtype), bins.shape)
+        return bins_from(self.below(edges), edges)
+
+
+def bins_from(below: Any, edges: Any) -> Any:
+    """The probability of each bin, from that `below` each edge. It is NaN where the edges fall."""
+    xp: Any = np if isinstance(below, np.ndarray) else jnp
+    bins, rising = xp.diff(below), xp.where(edges[1:] >= edges[:-1], 1.0, np.nan)
+    return xp.where(bins < 0, 0, bins) * xp.broadcast_to(rising.astype(bins.dtype), bins.shape)
 
 
 def accumulate(probability: Array, first: Array, step: Array) -> Cumulative:

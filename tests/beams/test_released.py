@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import vrjax
 from tests.beams.reference_beams import reference_beam
+from vrjax.beams import solver
 
 SILICON = vrjax.planar_potential("Si", "110")
 PROTON = 0.938272
@@ -48,17 +49,19 @@ def test_reference_beams(name):
 
 @settings(max_examples=6)
 @given(
-    radius=st.sampled_from([0.3, 0.72, 3.0, 1e3, np.inf]),
+    radius=st.sampled_from([0.3, 0.7, 0.72, 3.0, 1e3, np.inf]),
     length=st.floats(0, 1e-4),
     entry=st.floats(-5e-5, 5e-5) | st.floats(-0.1, 0.1),
     divergence=st.floats(0, 3e-5),
 )
 def test_probability_is_conserved(radius, length, entry, divergence):
-    found = solve(400.0, radius, length, entry, divergence_rad=divergence)
-    assert found.probability.min() >= 0
-    assert found.probability.sum() == pytest.approx(1, abs=1e-12)
+    shape = {"radius_m": radius, "length_m": length, "entry_angle_rad": entry}
+    beam = vrjax.Beam(pv_gev=400, divergence_rad=divergence)
+    found = solver.solve([vrjax.BentCrystal("Si", "110", **shape)], beam)
+    assert found.total[0] == pytest.approx(1, abs=1e-9)  # before it is divided out
+    assert found.exit.between(WIDE).min() >= 0
     assert 0 <= found.channeled <= 1
-    assert radius > 0.72 or found.channeled < 1e-3
+    assert radius > 0.7115 or found.channeled < 1e-3  # the critical radius
 
 
 @pytest.mark.parametrize("entry", [0.0, 2.1e-5, -4e-5, 0.05])
@@ -103,7 +106,10 @@ def test_arguments_broadcast_and_a_traced_fault_stays_at_its_point():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"length_m": 2.0, "radius_m": 1e4}, r"steps, over the limit of 1,048,576.*track_beam"),
+        (
+            {"length_m": 2.0, "radius_m": 1e4},
+            r"steps, over the limit of 1,048,576.*track particles",
+        ),
         ({"divergence_rad": 0.05}, r"critical angles, past the limit of 8,738"),
         ({"length_m": 0.02, "radius_m": 100.0, "capacity": 1}, "Raise capacity"),
         ({"divergence_rad": 5.0}, "divergence_rad must be between 0 and 0.1, got 5"),
@@ -113,6 +119,7 @@ def test_arguments_broadcast_and_a_traced_fault_stays_at_its_point():
         ({"capacity": 1.5}, "capacity must be a positive integer"),
         ({"edges_rad": [1e-6, 0.0]}, "edges_rad must rise"),
         ({"pv_gev": [1.0, 2.0], "divergence_rad": [0.0] * 3}, "do not broadcast"),
+        ({"crystal": vrjax.planar_potential("Si", "110", u=0)}, "u = 0"),
         ({"crystal": vrjax.Parabolic(1.92, 21.0)}, "no atoms"),
     ],
 )
