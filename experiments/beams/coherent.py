@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 
 import equinox as eqx
-import jax
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 import vrjax
 from experiments.beams.common import LEVELS, PION_GEV, PROTON_GEV, Beam, header, largest, row
+from experiments.tracking import deflection_without_collisions
 from vrjax.beams import solver
-from vrjax.beams.tracker import follow
-from vrjax.methods.tracking.plan import prepare
 
 # In θc. Without scattering there are edges and spikes that are finer than the solver's grid.
 SMEARING = 0.1
@@ -28,14 +26,7 @@ def exact_angles(beam: Beam, particles: int) -> NDArray:
 
 def tracked_angles(beam: Beam, particles: int) -> NDArray:
     offset = beam.divergence_rad * ndtri((np.arange(particles) + 0.5) / particles)
-    tables, plan, steps = prepare(
-        *beam._replace(entry_angle_rad=beam.entry_angle_rad + offset).objects()
-    )
-    plan = plan._replace(
-        laws=tuple(law._replace(strength=0 * law.strength) for law in plan.laws),
-        soft_variances=tuple(0 * variance for variance in plan.soft_variances),
-    )
-    return np.asarray(follow(jax.random.key(0), tables, plan, steps).deflection_rad) - offset
+    return np.asarray(deflection_without_collisions(*beam.objects(), offset)) - offset
 
 
 def solved_below(beam: Beam, smearing: float, refinement: float, angles: NDArray) -> NDArray:

@@ -106,6 +106,20 @@ def test_tracking_writes_the_particles_that_it_counts(run_json, tmp_path):
     assert blur.std() == pytest.approx(1e-6, rel=0.05)
 
 
+def test_a_real_crystal_is_missed_by_a_wide_beam_and_twists_the_rest(run_json, tmp_path):
+    faces = "--width 1mm --height 1m --size-x 0.5mm --size-y 1mm --torsion 5µrad/mm"
+    found = run_json(f"beam {SHORT} --particles 4000 {faces} --particle-file {tmp_path}/a.csv")
+    table = pd.read_csv(tmp_path / "a.csv")
+    hit = table.path_m > 0
+    assert hit.mean() == pytest.approx(0.683, abs=0.025)
+    assert (table.exit_angle_rad[~hit] == 0).all()
+    assert (table.delta[hit & table.alive] < 0).all()
+    np.testing.assert_allclose(table.entry_angle_rad, -5e-3 * table.entry_y_m, atol=1e-15)
+    assert found["channeled"] == pytest.approx(table.channeled[table.alive].mean())
+    assert found["absorbed"] == pytest.approx(1 - table.alive.mean())
+    assert (found["width_m"], found["impact_m"], found["warnings"]) == (1e-3, 5e-4, [])
+
+
 def test_a_seed_repeats_its_beam(run):
     first, again, other = (run(f"beam {SHORT} --particles 5e2 --seed {n}") for n in (1, 1, 2))
     assert first.stdout == again.stdout != other.stdout
@@ -208,7 +222,10 @@ def test_orientation_warns_as_angle_does(run, run_json, tmp_path, flag):
         (f"beam {SHORT} --particle-file a.csv", "Give --particles"),
         (f"beam {SHORT} --particles 9 --particle-file a.csv -o a.csv", "its own file"),
         ("beam Si 110 --pv 400 --length 2 --radius 100m -o a.csv", "track --particles"),
-        ("beam Si 110 --pv 400 --length 2 --radius 100m --particles 9", "check that"),
+        ("beam Si 110 --pv 400 --length 200 --radius 1km --particles 9", "and the limit is"),
+        (f"beam {SHORT} --width 1mm", "with --particles"),
+        (f"beam {SHORT} --particles 9 --miscut 5urad", "nothing without --width"),
+        (f"beam {SHORT} --particles 9 --size-x -1mm", "--size-x must be"),
         (f"orientation {SHORT} --divergence 1urad -o a.csv", "need --scattering"),
         (f"orientation {SHORT} --scattering --u 0 -o a.csv", "--u above 0"),
     ],

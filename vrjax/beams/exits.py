@@ -16,7 +16,7 @@ from vrjax.beams.summary import PEAK_WIDTHS, Summary, summarise, with_peaks
 from vrjax.coherent.distribution import angle_spread
 from vrjax.methods.kinetic.bins import Cumulative, bins_from
 from vrjax.numerics.arguments import is_traced
-from vrjax.numerics.programs import program
+from vrjax.numerics.programs import brief_program
 from vrjax.potentials.base import Potential, with_charge
 from vrjax.reflection.cells import cut_into_cells
 from vrjax.reflection.mean import mean_angle
@@ -34,17 +34,20 @@ _SPREAD_GROWTH = 1.6
 class Counted(NamedTuple):
     """The counterpart of `Cumulative` for tracked particles, which are on the last axis."""
 
-    ordered: Any
+    ordered: Any  # inf for those that were lost
+    count: Any  # of the others
 
     @classmethod
-    def of(cls, angles: Any) -> "Counted":
-        return cls((jnp if is_traced(angles) else np).sort(angles))
+    def of(cls, angles: Any, alive: Any = True) -> "Counted":
+        xp: Any = jnp if is_traced(angles, alive) else np
+        alive = xp.broadcast_to(alive, angles.shape)
+        return cls(xp.sort(xp.where(alive, angles, np.inf)), alive.sum(-1, keepdims=True))
 
     def below(self, angles: Any) -> Any:
         xp: Any = jnp if is_traced(self, angles) else np
-        count = xp.vectorize(lambda x: xp.searchsorted(x, angles), signature="(n)->(m)")
-        # NaN is sorted last.
-        return count(self.ordered) / self.ordered.shape[-1] + 0 * self.ordered[..., -1:]
+        place = xp.vectorize(lambda x: xp.searchsorted(x, angles), signature="(n)->(m)")
+        share = place(self.ordered) / xp.maximum(self.count, 1)
+        return xp.where(xp.isnan(self.ordered[..., -1:]), np.nan, share)  # NaN is sorted last.
 
 
 Exits = Cumulative | Counted
@@ -64,7 +67,9 @@ def summary_of(
     critical = float(scales.critical_angle_rad)
     edges = _fine_edges(row, beam, smearing_rad)
     below = exits.below(edges)
-    count = exits.ordered.size if isinstance(exits, Counted) else math.inf
+    count = exits.count.item() if isinstance(exits, Counted) else math.inf
+    if not count:
+        raise ValueError("No particle comes out of the crystal, so the beam has no peaks.")
     peaks = find_peaks(edges[_TAIL_EDGES:-_TAIL_EDGES], exits.below, critical, count)
     named = partial(
         summarise,
@@ -98,7 +103,7 @@ def _end_of_reflection(row: list[BentCrystal], beam: Beam, critical_rad: float) 
     return direction - PEAK_WIDTHS * math.sqrt(variance)
 
 
-@program
+@brief_program
 def _reflection(potential: Potential, pv_gev: Any, radius_m: Any) -> tuple[Array, Array]:
     cells = cut_into_cells(potential)
     return mean_angle(cells, pv_gev, radius_m), angle_spread(cells, pv_gev, radius_m)

@@ -9,14 +9,11 @@ from typing import Any
 import numpy as np
 
 from vrjax.beams.scales import find_scales, highland_width, on_host
-from vrjax.matter.collisions import MEAN_EXCITATION_EV
-from vrjax.matter.nuclear import LIGHTEST_HADRON_GEV
+from vrjax.matter.ionisation import mean_loss_gev_per_m
+from vrjax.matter.nuclear import LIGHTEST_HADRON_GEV, absorption_per_m
 from vrjax.physics.constants import (
-    ANGSTROM_PER_M,
     DALTON_GEV,
-    E_SQUARED,
     ELECTRON_MASS_GEV,
-    EV_PER_GEV,
 )
 from vrjax.potentials.lattices import ELEMENTS, radiation_length
 from vrjax.setup.beam import Beam
@@ -111,7 +108,7 @@ def _of_energy(row: Row, beam: Beam) -> Iterator[str]:
 
 
 def _of_nuclei(row: Row, beam: Beam) -> Iterator[str]:
-    lengths = _worst(sum(c.length_m * find_scales(c, beam).absorption_per_m for c in row))
+    lengths = _worst(sum(c.length_m * absorption_per_m(c.lattice, beam) for c in row))
     if lengths > MOST_INTERACTION_LENGTHS:
         yield (
             f"The path is about {100 * lengths:.0f} % of a nuclear interaction length, above "
@@ -127,15 +124,8 @@ def _of_nuclei(row: Row, beam: Beam) -> Iterator[str]:
 
 
 def _share_of_pv_lost(crystal: BentCrystal, beam: Beam) -> Any:
-    """By Bethe's formula. Its logarithm is held at 12, about where the density effect holds it."""
-    slowness = np.maximum(beam.mass_gev / beam.energy_gev, 1e-9) ** 2  # 1/γ²
-    speed_squared, m = np.maximum(1 - slowness, 1e-12), ELECTRON_MASS_GEV * EV_PER_GEV
-    ratio = 2 * m * speed_squared / slowness / MEAN_EXCITATION_EV[crystal.material]
-    logarithm = np.clip(np.log(ratio) - speed_squared, 1, 12)
-    electrons = ELEMENTS[crystal.material].atomic_number * crystal.lattice.density
-    per_length = 4 * np.pi * (beam.charge * E_SQUARED) ** 2 * electrons / m
-    lost_ev = per_length * logarithm / speed_squared * crystal.length_m * ANGSTROM_PER_M
-    return lost_ev / EV_PER_GEV * (1 + slowness) / beam.pv_gev
+    lost_gev = mean_loss_gev_per_m(crystal.lattice, beam) * crystal.length_m
+    return lost_gev * (1 + (beam.mass_gev / beam.energy_gev) ** 2) / beam.pv_gev
 
 
 def _worst(values: Any, default: float = 0.0) -> float:

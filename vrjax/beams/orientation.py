@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vrjax.beams.tracked import Columns, Progress, seed_of, track_row
+from vrjax.beams.batches import seed_of
+from vrjax.beams.tracked import Columns, Progress, track_row
 from vrjax.coherent.tracking import deflection
 from vrjax.numerics.errors import ArgumentError, Name
 from vrjax.physics.constants import ANGSTROM_PER_M

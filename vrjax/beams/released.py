@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -122,4 +123,5 @@ def _distribution(
 ) -> BeamDistribution:
     edges, smearing = checked_edges(edges_rad), checked_width("smearing_rad", smearing_rad)
     found = solve(row, beam, smearing, refinement, capacity)
-    return BeamDistribution(binned(found.exit, edges), found.channeled, found.nuclear_exposure)
+    shares = jax.device_put((found.channeled, found.nuclear_exposure))
+    return BeamDistribution(binned(found.exit, edges), *shares)

@@ -1,5 +1,6 @@
 """The scales of a beam in a crystal, for warnings and drivers: in NumPy, unless traced."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from vrjax.matter.force import planar_force
 from vrjax.matter.medium import find_medium
 from vrjax.matter.nuclear import absorption_per_m
 from vrjax.numerics.arguments import is_traced
-from vrjax.numerics.programs import program
+from vrjax.numerics.programs import brief_program
 from vrjax.potentials.lattices import ELEMENTS, radiation_length
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, changed
@@ -32,6 +33,16 @@ def find_scales(crystal: BentCrystal, beam: Beam) -> Scales:
     # The geometry plays no part, and without it one program serves any.
     bare = changed(_BARE, lattice=crystal.lattice, potential=crystal.potential)
     return on_host(_scales(bare, changed(beam, divergence_rad=0.0)))
+
+
+def absorbed_share(row: Sequence[BentCrystal], beam: Beam, exposures: Any) -> Any:
+    """From the nuclear exposure in each crystal, along the last axis."""
+    xp: Any = jnp if is_traced(row, beam, exposures) else np
+    (row, beam), total = on_host((row, beam)), 0.0
+    for crystal, exposure in zip(row, xp.moveaxis(xp.asarray(exposures), -1, 0), strict=True):
+        lengths = crystal.length_m * absorption_per_m(crystal.lattice, beam)
+        total += xp.broadcast_to(lengths, exposure.shape) * exposure
+    return -xp.expm1(-total)
 
 
 def highland_width(material: str, beam: Beam, length_m: Any) -> Any:
@@ -59,7 +70,7 @@ def on_host(tree: Any) -> Any:
 _BARE = BentCrystal("Si", "110", length_m=0.0, radius_m=np.inf)
 
 
-@program
+@brief_program
 def _scales(crystal: BentCrystal, beam: Beam) -> Scales:
     def one(crystal: BentCrystal, beam: Beam) -> Scales:
         medium = find_medium(crystal, beam)

@@ -12,14 +12,15 @@ from jax.typing import ArrayLike
 from vrjax.beams import limits
 from vrjax.beams.exits import Counted, Exits, binned, default_range, summary_of
 from vrjax.beams.resolution import narrow_peak_warnings, resolution_warnings
-from vrjax.beams.scales import find_scales, on_host
+from vrjax.beams.scales import absorbed_share, find_scales, on_host
 from vrjax.beams.solver import solve
-from vrjax.beams.tracked import absorbed_share, track_points
+from vrjax.beams.tracked import track_gaussian, track_given
 from vrjax.coherent.edges import checked_edges
 from vrjax.numerics.arguments import is_traced
 from vrjax.numerics.errors import ArgumentError, Name
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
+from vrjax.setup.particles import Particles
 from vrjax.setup.points import broadcast_shape, check_types, points
 from vrjax.setup.rules import checked_width
 
@@ -39,7 +40,7 @@ class Simulation(eqx.Module):
     nuclear_exposure: Any
     """The mean density of nuclei along the paths, over that of amorphous matter."""
     absorbed: Any
-    """The share that inelastic nuclear collisions would take. The other figures include it."""
+    """The share that nuclear collisions take. Only given `Particles` are removed by them."""
     particles: dict[str, Any] | None
     """For tracking, the columns of `vrjax beam --particle-file`, with the particles last."""
     _exits: Exits = eqx.field(repr=False)
@@ -62,7 +63,8 @@ class Simulation(eqx.Module):
         """The sentences that `vrjax beam` prints: where the model or the method reaches a limit."""
         row, beam, smearing = self._concrete("warnings")._arguments
         found = limits.model_warnings(row, beam) + limits.critical_radius_warnings(row, beam)
-        found += limits.face_warnings(row)
+        if "alive" not in (self.particles or ()):
+            found += limits.face_warnings(row)
         if self.particles is None:
             narrow = narrow_peak_warnings(np.ravel(self.summary()), self.critical_angle_rad)
             found += narrow or resolution_warnings(row, beam, smearing)
@@ -117,7 +119,7 @@ def simulate(
     edges_rad: ArrayLike | None = None,
     *,
     smearing_rad: ArrayLike = 0.0,
-    particles: int | None = None,
+    particles: int | Particles | None = None,
     key: Array | None = None,
     refinement: float = 1.0,
     capacity: int | None = None,
@@ -135,7 +137,9 @@ def simulate(
         edges_rad: A rising vector of exit angles, which may start at −inf and end at inf. By
             default 500 bins span the beam. With edges, the call can be traced.
         smearing_rad: The rms by which a detector blurs the exit angle.
-        particles: Track so many, in place of the solver. There are then no derivatives.
+        particles: Track so many, in place of the solver. There are then no derivatives. Given
+            `Particles`, it sends those through one crystal as `track` does, with its faces, nuclear
+            collisions and energy loss. The bins and the shares are then of those that come out.
         key: For tracking; `jax.random.key(0)` by default.
         refinement: Divides the solver's steps, to check convergence. The time grows as its cube.
             It must be static.
@@ -148,15 +152,24 @@ def simulate(
     for one in row or [crystal]:
         check_types(one, beam)
     smearing = checked_width("smearing_rad", smearing_rad)
-    broadcast_shape(row, beam, smearing_rad=smearing)
+    shape = broadcast_shape(row, beam, smearing_rad=smearing)
     edges = None if edges_rad is None else checked_edges(edges_rad)
-    if edges is None and is_traced(row, beam, smearing, key):
+    if edges is None and is_traced(row, beam, smearing, key, particles):
         raise ValueError("Under jit, vmap or grad, give edges_rad: the default ones need values.")
 
     exits: Exits
     if particles is not None:
-        columns, shares = track_points(key, row, beam, smearing, particles, progress)
-        exits = Counted.of(columns["exit_angle_rad"])
+        key = jax.random.key(0) if key is None else key
+        if not isinstance(particles, Particles):
+            columns, shares = track_gaussian(key, row, beam, smearing, particles, progress)
+        elif len(row) > 1 or shape or not particles.alive.size:
+            raise ValueError(
+                "With faces or given particles, take one crystal and one beam, without arrays, and "
+                "at least one particle. vrjax.track takes any."
+            )
+        else:
+            columns, shares = track_given(key, row[0], beam, smearing, particles, progress)
+        exits = Counted.of(columns["exit_angle_rad"], columns.get("alive", True))
     elif key is not None:
         raise ValueError("key is for tracking. Give a number of particles too.")
     else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,8 +13,9 @@ from vrjax.methods.kinetic.course import Course, Needs, lay_course
 from vrjax.methods.kinetic.grid import BLOCKS_PER_LEG, STEPS_PER_BLOCK, Grid, choose_grid
 from vrjax.numerics.arguments import Rule, checked, is_traced
 from vrjax.numerics.errors import ArgumentError, Name
-from vrjax.numerics.programs import program
-from vrjax.numerics.schedule import for_each
+from vrjax.numerics.programs import brief_program, program
+from vrjax.numerics.schedule import for_each, per_default_device
+from vrjax.numerics.threads import in_threads
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
 from vrjax.setup.points import points
@@ -66,19 +68,32 @@ def prepare(
     raise _shortfall(needs, grid, row, capacity)
 
 
-@program
 def follow_courses(courses: Course, *, grid: Grid) -> Outcome:
-    """A CPU takes one beam at a time, each with its own number of steps."""
-    side_by_side = max(_GPU_CELLS // (grid.positions * grid.angles + grid.outer_angles), 1)
+    """A GPU advances many beams side by side. A CPU takes one at a time, or one to each core."""
     shape = courses.divergence.shape
     if not shape:
         return follow_course(grid, courses)
-    flat = jax.tree.map(lambda x: x.reshape(math.prod(shape), *x.shape[len(shape) :]), courses)
-    found = for_each(lambda course: follow_course(grid, course), flat, cpu=1, gpu=side_by_side)
+    size = math.prod(shape)
+    on_cores = size and not is_traced(courses) and per_default_device(cpu=True, gpu=False)
+    courses = jax.device_get(courses) if on_cores else courses
+    flat = jax.tree.map(lambda x: x.reshape(size, *x.shape[len(shape) :]), courses)
+    if on_cores:
+        each = [jax.tree.map(lambda x, i=i: x[i, ...], flat) for i in range(size)]
+        found = jax.tree.map(
+            lambda *x: np.stack(x), *in_threads(partial(follow_course, grid), each)
+        )
+    else:
+        found = _side_by_side(flat, grid=grid)
     return jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), found)
 
 
 @program
+def _side_by_side(courses: Course, *, grid: Grid) -> Outcome:
+    most = max(_GPU_CELLS // (grid.positions * grid.angles + grid.outer_angles), 1)
+    return for_each(partial(follow_course, grid), courses, cpu=1, gpu=most)
+
+
+@brief_program
 def _lay_courses(
     row: list[BentCrystal], beam: Beam, smearing_rad: Any, *, refinement: float
 ) -> tuple[Course, Needs]:

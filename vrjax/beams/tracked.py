@@ -1,8 +1,6 @@
-"""A Gaussian beam through a row of crystals, particle by particle."""
+"""A whole beam, particle by particle: Gaussian through a row, or given through a real crystal."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -10,125 +8,145 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrjax.beams.scales import find_scales
+from vrjax.beams.batches import seed_of
+from vrjax.beams.scales import absorbed_share
+from vrjax.beams.track import behind, prepared, send
 from vrjax.beams.tracker import cross_lattice
 from vrjax.numerics.arguments import is_traced
 from vrjax.numerics.errors import ArgumentError, Name
-from vrjax.numerics.programs import program
+from vrjax.numerics.programs import brief_program
 from vrjax.numerics.schedule import per_default_device
+from vrjax.numerics.threads import in_threads
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, changed
+from vrjax.setup.particles import Particles
 from vrjax.setup.points import points
 
 Columns = dict[str, Any]
 Progress = Callable[[int], None] | None
 
-_CPU_BATCH, _GPU_BATCH = 2048, 2**20
+_CPU_BATCH, _GPU_BATCH = 2048, 2**18
 
 
-def track_points(
+def track_gaussian(
     key: Any, row: list[BentCrystal], beam: Beam, smearing_rad: Any, count: Any, progress: Progress
 ) -> tuple[Columns, tuple[Any, Any, Any]]:
     """`count` particles at each point, with the channeled share, the exposure and the absorbed."""
     if isinstance(count, bool) or not (isinstance(count, int | np.integer) and count >= 1):
         raise ArgumentError(Name("particles"), f" must be a positive integer, got {count!r}.")
-    seed = seed_of(key)
-    grid = points(row, beam, smearing_rad=smearing_rad)
-    each, shape = [track_row(seed, *point, count, progress) for point in grid.each()], grid.shape
+    seed, grid = seed_of(key), points(row, beam, smearing_rad=smearing_rad)
+    each = [track_row(seed, *point, count, progress) for point in grid.each()]
     xp: Any = jnp if is_traced(each) else np
-    columns = {name: xp.stack([x[name] for x in each]).reshape(*shape, count) for name in each[0]}
+    columns = grid.shaped({name: xp.stack([x[name] for x in each]) for name in each[0]})
+    columns = {name: columns[name] for name in each[0]}  # in their order
     exposure = columns["nuclear_exposure"].mean(-1)
     channeled = columns["channeled"].mean(-1) + 0 * exposure  # NaN for an invalid point
     return columns, (channeled, exposure, columns.pop("absorbed").mean(-1))
 
 
-def seed_of(key: Any) -> Array:
-    """Two random words. Unlike a key, they may serve many batches and points."""
-    try:
-        return jax.random.bits(jax.random.key(0) if key is None else key, (2,), jnp.uint32)
-    except (TypeError, ValueError):
-        raise ValueError(f"key must be one key, such as jax.random.key(0), got {key!r}.") from None
-
-
 def track_row(
-    seed: Array,
-    row: list[BentCrystal],
-    beam: Beam,
-    smearing_rad: Any,
-    count: int,
-    progress: Progress = None,
+    seed: Any, row: list[BentCrystal], beam: Beam, smearing_rad: Any, count: int, progress: Progress
 ) -> Columns:
-    """Each particle's fate. A crystal may have an entry angle of the beam's axis for each.
-
-    Batches of one size run side by side on a CPU's cores. Between them, Ctrl-C is heard.
-    """
-    size = per_default_device(cpu=_CPU_BATCH, gpu=min(_GPU_BATCH, 1 << int(count).bit_length()))
+    """Each particle's fate in endless lattices. A crystal may have an entry angle for each."""
     xp: Any = jnp if is_traced(seed, row, beam, smearing_rad) else np
+    row, beam, smearing_rad = prepared((row, beam, smearing_rad))
     length = sum(crystal.length_m for crystal in row)
+    weights = xp.stack([xp.where(length > 0, crystal.length_m, 1) for crystal in row])
 
-    def batch(first: Any) -> Columns:
-        index = xp.minimum(first + xp.arange(size), count - 1)
+    def batch(index: Any, keys: list[Array], normal: Any) -> Columns:
         axes = [xp.broadcast_to(crystal.entry_angle_rad, count)[index] for crystal in row]
-        drawn = _draws(seed, xp.asarray(first), crystals=len(row), size=size)
-        seeds, normal = map(xp.asarray, drawn)
         offset, blur = beam.divergence_rad * normal[0], smearing_rad * normal[1]
         deflection, sideways, exposures = 0.0, 0.0, []
-        for crystal, own_seed, axis in zip(row, seeds, axes, strict=True):
+        for crystal, key, axis in zip(row, keys, axes, strict=True):
             turned = changed(crystal, entry_angle_rad=axis + offset - deflection)
-            found = jax.tree.map(xp.asarray, cross_lattice(_as_key(own_seed), turned, beam))
+            found = jax.tree.map(xp.asarray, cross_lattice(key, turned, beam))
             deflection, sideways = deflection + found.deflection_rad, sideways + found.sideways_rad
             exposures.append(found.nuclear_exposure)
-        if progress and xp is np:
-            progress(min(size, count - first))
-        weights = [xp.where(length > 0, crystal.length_m, 1) for crystal in row]
         return {
             "entry_angle_rad": axes[0] + offset,
             "deflection_rad": deflection,
             "exit_angle_rad": deflection - offset + blur,
             "sideways_rad": sideways,
             "channeled": found.channeled,
-            "nuclear_exposure": xp.average(xp.stack(exposures), 0, xp.stack(weights)),
+            "nuclear_exposure": xp.average(xp.stack(exposures), 0, weights),
             "absorbed": absorbed_share(row, beam, xp.stack(exposures, -1)),
         }
 
+    return _in_batches(xp, batch, seed, count, len(row), progress)
+
+
+def track_given(
+    key: Any,
+    crystal: BentCrystal,
+    beam: Beam,
+    smearing_rad: Any,
+    particles: Particles,
+    progress: Progress,
+) -> tuple[Columns, tuple[Any, Any, Any]]:
+    """As `track` does. The channeled share is of those that come out."""
+    seed, (crystal, beam, particles) = seed_of(key), prepared((crystal, beam, particles))
+    xp: Any = jnp if is_traced(seed, crystal, beam, smearing_rad, particles) else np
+
+    def batch(index: Any, keys: list[Array], normal: Any) -> Columns:
+        before = jax.tree.map(lambda x: xp.ravel(x)[index], particles)
+        found = send(seed_of(keys[0]), crystal, beam, before, nuclear_collisions=True)
+        after, twist = behind(crystal, before, found), crystal.torsion_rad_per_m * before.y_m
+        return {
+            "entry_angle_rad": before.x_slope + crystal.entry_angle_rad - twist,
+            "deflection_rad": found.deflection_rad,
+            "exit_angle_rad": smearing_rad * normal[1] - after.x_slope,
+            "sideways_rad": found.sideways_rad,
+            "channeled": after.channeled & after.alive,
+            "nuclear_exposure": found.nuclear_exposure,
+            "entry_x_m": before.x_m,
+            "entry_y_m": before.y_m,
+        } | {name: getattr(after, name) for name in ("x_m", "y_m", "delta", "path_m", "alive")}
+
+    columns = _in_batches(xp, batch, seed, particles.alive.size, 1, progress)
+    alive, path = columns["alive"].sum(), columns["path_m"]
+    exposure = xp.sum(path * columns["nuclear_exposure"]) / xp.where(path.any(), path.sum(), 1)
+    channeled = columns["channeled"].sum() / xp.maximum(alive, 1) + 0 * exposure
+    return columns, (channeled, exposure, 1 - alive / xp.maximum(particles.alive.sum(), 1))
+
+
+def gaussian_particles(
+    seed: int, beam: Beam, count: int, centre_m: float, size_m: Sequence[float]
+) -> Particles:
+    """About x = `centre_m` at mid-height, with the rms sizes in x and y, and the divergence."""
+    x, slope, y = np.random.default_rng(seed).standard_normal((3, count))
+    return Particles(centre_m + size_m[0] * x, beam.divergence_rad * slope, size_m[1] * y)
+
+
+def _in_batches(
+    xp: Any, batch: Callable[..., Columns], seed: Any, count: int, keys: int, progress: Progress
+) -> Columns:
+    """`batch` gets its particles' numbers, so many `keys`, and two normal numbers for each."""
+    size = per_default_device(cpu=_CPU_BATCH, gpu=_GPU_BATCH)
+    names: list[str] = []
+
+    def run(first: Any) -> Columns:
+        seeds, normal = map(xp.asarray, _draws(seed, xp.asarray(first), keys=keys, size=size))
+        own = min(size, count - first) if xp is np else size
+        index = xp.minimum(first + xp.arange(own), count - 1)
+        found = batch(index, [_as_key(x) for x in seeds], normal[:, :own])
+        names[:] = found
+        if progress and xp is np:
+            progress(own)
+        return found
+
     firsts = range(0, count, size)
     if xp is jnp:
-        return {name: x.ravel()[:count] for name, x in jax.lax.map(batch, np.array(firsts)).items()}
-    batches = _in_threads(batch, firsts)
-    return {name: np.concatenate([x[name] for x in batches])[:count] for name in batches[0]}
+        found = jax.lax.map(run, np.array(firsts))
+        return {name: found[name].ravel()[:count] for name in names}
+    batches = in_threads(run, firsts)
+    return {name: np.concatenate([x[name] for x in batches]) for name in names}
 
 
-def absorbed_share(row: list[BentCrystal], beam: Beam, exposures: Any) -> Any:
-    """From the nuclear exposure in each crystal, along the last axis."""
-    xp: Any = jnp if is_traced(row, beam, exposures) else np
-    total = 0.0
-    for crystal, exposure in zip(row, xp.moveaxis(xp.asarray(exposures), -1, 0), strict=True):
-        lengths = xp.asarray(crystal.length_m) * find_scales(crystal, beam).absorption_per_m
-        total += xp.broadcast_to(lengths, exposure.shape) * exposure
-    return -xp.expm1(-total)
+@brief_program
+def _draws(seed: Array, first: Array, *, keys: int, size: int) -> tuple[Array, Array]:
+    own, other = jax.random.split(jax.random.fold_in(_as_key(seed[:2]), first))
+    return jax.random.bits(other, (keys, 2), jnp.uint32), jax.random.normal(own, (2, size))
 
 
-@program
-def _draws(seed: Array, first: Array, *, crystals: int, size: int) -> tuple[Array, Array]:
-    """For one batch: a seed for each crystal, and two normal numbers for each particle."""
-    own, other = jax.random.split(jax.random.fold_in(_as_key(seed), first))
-    return jax.random.bits(other, (crystals, 2), jnp.uint32), jax.random.normal(own, (2, size))
-
-
-def _as_key(seed: Any) -> Array:
-    return jax.random.wrap_key_data(seed, impl="threefry2x32")
-
-
-def _in_threads(work: Callable[[int], Columns], items: range) -> list[Columns]:
-    precise = jax.config.values["jax_enable_x64"]
-
-    def work_alike(item: int) -> Columns:
-        with jax.enable_x64(precise):  # The setting belongs to a thread.
-            return work(item)
-
-    done = [work(items[0])]  # Alone, so that it is compiled once.
-    pool = ThreadPoolExecutor(per_default_device(cpu=os.cpu_count(), gpu=1))
-    try:
-        return done + list(pool.map(work_alike, items[1:]))
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _as_key(words: Any) -> Array:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")

@@ -11,7 +11,7 @@ import typer
 
 from vrjax.cli.caveats import collecting
 from vrjax.cli.output import print_error, print_warnings
-from vrjax.cli.runtime import run_compiled
+from vrjax.cli.runtime import run_program
 from vrjax.files.notes import Remark
 from vrjax.numerics.errors import ArgumentError
 from vrjax.numerics.programs import run_by
@@ -46,7 +46,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def command(*, strict: bool = False, **values: Any) -> None:
         try:
-            with collecting() as caveats, run_by(run_compiled):
+            with collecting() as caveats, run_by(run_program):
                 filled = {
                     name: group(**{field: values.pop(field) for field in _fields(group)})
                     for name, group in groups.items()

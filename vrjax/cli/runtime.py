@@ -1,7 +1,6 @@
 """JAX as the command line runs it: in float64, with its programs kept between runs."""
 
 import atexit
-import contextlib
 import functools
 import gc
 import os
@@ -14,9 +13,7 @@ import platformdirs
 
 from vrjax.cli.cache import cache_folder, exported, program_name, watch_the_cache
 from vrjax.cli.progress import compiling
-
-# These cut the time to compile threefold, and make the code several times slower.
-_LEAST_EFFORT = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+from vrjax.numerics.programs import LEAST_EFFORT, knows_least_effort
 
 
 def configure_jax() -> None:
@@ -49,7 +46,12 @@ def start_briefly(function: Callable[..., Any], *arguments: Any, **static: Any) 
 
     An argument may be the `Pending` of an earlier one.
     """
-    return Pending(function, arguments, static, _LEAST_EFFORT)
+    return Pending(function, arguments, static, LEAST_EFFORT)
+
+
+def run_program(function: Callable[..., Any], arguments: Any, static: Any, options: Any) -> Any:
+    """The runner of the library's own programs."""
+    return Pending(function, arguments, static, options).result
 
 
 class Pending:
@@ -108,17 +110,9 @@ def _start(name: str, function: Callable[..., Any], leaves: list[Any], options: 
     program.__name__ = name
     lowered = jax.jit(program).lower(*leaves)
     background = ThreadPoolExecutor(1)
-    compiled = background.submit(_compiled, lowered, options)
+    compiled = background.submit(
+        lowered.compile, options if options and knows_least_effort() else None
+    )
     background.shutdown(wait=False)
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), lowered.out_info)
     return _Program(shapes, compiled)
-
-
-def _compiled(lowered: Any, options: dict[str, Any]) -> Any:
-    import jax
-
-    if options:
-        # XLA's options come and go with its versions.
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(options)
-    return lowered.compile()

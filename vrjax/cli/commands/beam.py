@@ -11,6 +11,7 @@ import typer
 import vrjax
 from vrjax.cli.command import in_terms_of
 from vrjax.cli.options.case import Output, Plot, angle_range, check_outputs, read_angle
+from vrjax.cli.options.faces import FaceOptions
 from vrjax.cli.options.groups import BeamOptions, BendOptions, Json, option
 from vrjax.cli.options.objects import OPTIONS, AtomOptions, ProfileOptions, listed
 from vrjax.cli.options.scattering import (
@@ -116,6 +117,7 @@ def beam(
     alignment: Alignment,
     blur: Blur,
     tracking: Tracking,
+    faces: FaceOptions,
     start: Annotated[
         str | None, option("--from", "ANGLE", "Bins", "The lowest edge, such as -250urad.")
     ] = None,
@@ -137,10 +139,12 @@ def beam(
     angle_range(asked, (-math.inf, math.inf))
     _check_files(output, plot, tracking.particle_file, crystal.potential)
     count, entries = alignment.read()
+    if faces.beam() and (tracking.particles is None or count > 1):
+        raise ValueError("The faces and the beam's size are for one crystal, with --particles.")
     with in_terms_of(OPTIONS):
-        case = read_beam_case(crystal, beam, bend, profile, blur)
+        case = read_beam_case(crystal, beam, bend, profile, blur, **faces.crystal())
         entries = entries or [0.0 if alignment.crystals is None else case.crystal.bend_rad / 2]
-        entries, found = _simulate(case, count, entries, tracking)
+        entries, found = _simulate(case, count, entries, tracking, faces.beam())
         found = found.rebinned(bins, *asked)
     summary, warnings = found.summary(), found.warnings()
 
@@ -148,12 +152,17 @@ def beam(
     in_a_row = [f"{count} crystals in a row"] * (count > 1)
     title = case.title(*in_a_row, f"entry {angles}{', …' * (count > 6)} µrad")
     entries_urad = [entry / MICRORADIAN for entry in entries]
-    given = case.given | {
-        "crystals": count,
-        "method": "solver" if tracking.particles is None else "tracking",
-        "particles": tracking.particles,
-        "seed": None if tracking.particles is None else read_seed(tracking.seed),
-    }
+    given = (
+        case.given
+        | faces.crystal()
+        | faces.beam()
+        | {
+            "crystals": count,
+            "method": "solver" if tracking.particles is None else "tracking",
+            "particles": tracking.particles,
+            "seed": None if tracking.particles is None else read_seed(tracking.seed),
+        }
+    )
     listing = entries_urad[0] if count == 1 else " ".join(map(str, entries_urad))
     _write(found, output, tracking.particle_file, given | {"entry_urad": listing})
     if plot:
@@ -175,17 +184,23 @@ def beam(
 
 
 def _simulate(
-    case: BeamCase, count: int, entries: list[float], tracking: Tracking
+    case: BeamCase, count: int, entries: list[float], tracking: Tracking, spot: dict[str, float]
 ) -> tuple[list[float], "Simulation"]:
     """With every crystal's entry angle."""
+    from vrjax.beams.tracked import gaussian_particles
     from vrjax.setup.crystal import changed
 
-    particles, key = tracking.particles, tracking.key()
+    particles: Any = tracking.particles
+    key = tracking.key()
     row = [changed(case.crystal, entry_angle_rad=np.asarray(entry)) for entry in entries]
     with progress("Solving" if key is None else "Tracking", particles) as advance:
         if len(row) < count:
             row = vrjax.aligned_row(row[0], case.beam, count, key=key)
-        method = {"particles": particles, "key": key, "progress": advance}
+        if spot and particles:
+            impact, *size = spot.values()
+            seed = read_seed(tracking.seed)
+            particles = gaussian_particles(seed, case.beam, particles, impact, size)
+        method: Any = {"particles": particles, "key": key, "progress": advance}
         found = vrjax.simulate(row, case.beam, smearing_rad=case.smearing_rad, **method)
     return [float(crystal.entry_angle_rad) for crystal in row], found
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from vrjax.methods.kinetic.bins import Cumulative, accumulate
 from vrjax.methods.kinetic.course import Course
@@ -12,6 +12,7 @@ from vrjax.methods.kinetic.crossing import cross_crystal
 from vrjax.methods.kinetic.grid import Grid, damped_wave
 from vrjax.methods.kinetic.ripple import Source
 from vrjax.numerics.arguments import nan_unless
+from vrjax.numerics.programs import brief_program, scan_programs
 
 # The narrowest Gaussian that the grid carries, in grid spacings.
 NARROWEST = 1.1
@@ -26,11 +27,31 @@ class Outcome(NamedTuple):
     total: Array  # The probability that each crystal gave back, before rounding was divided out.
 
 
+class _Frame(NamedTuple):
+    first_rad: Array  # The exit angle of the outer array's first point.
+    step_rad: Array
+    lengths_m: Array
+    spoiler: Array  # 0, or NaN for an invalid beam
+
+
 def follow_course(grid: Grid, course: Course, *, averaged: bool = False) -> Outcome:
     """The beam after the last crystal, or NaN if the grid is too small for it.
 
     A parallel beam's reflection swings with its entry angle. `averaged` gives the mean of a swing.
     """
+
+    def cross(beam: Array, crystal: Any) -> tuple[Array, Any]:
+        stage, source, shift, blur = crystal
+        beam, *results = cross_crystal(grid, stage, beam, source)
+        return _moved(beam, shift, blur, grid=grid), results
+
+    beam, crystals, frame = _start(course, grid=grid, averaged=averaged)
+    return _outcome(*scan_programs(cross, beam, crystals), frame)
+
+
+@brief_program
+def _start(course: Course, *, grid: Grid, averaged: bool) -> tuple[Array, Any, _Frame]:
+    """The beam on the outer array, and what is to be done with it at each crystal."""
     # Through this sum, the slope of an invalid result is NaN in every argument.
     everything = sum(jnp.sum(x.real) for x in jax.tree.leaves(course))
     valid = course.needs(grid.refinement).met_by(grid) & jnp.isfinite(everything)
@@ -47,23 +68,31 @@ def follow_course(grid: Grid, course: Course, *, averaged: bool = False) -> Outc
 
     variance = course.divergence**2
     excess = jnp.maximum((NARROWEST * grid.spacing) ** 2 - variance, 0)
-    angle, k = grid.angle(grid.outer_angles), grid.wave_number(grid.outer_angles)
+    angle = grid.angle(grid.outer_angles)
     from_axis = (angle + entry[0] + grid.span / 2) % grid.span - grid.span / 2
     beam = jnp.exp(-(from_axis**2) / (2 * (variance + excess)))
 
-    def cross(beam: Array, crystal: Any) -> tuple[Array, Any]:
-        stage, source, shift, blur = crystal
-        beam, *results = cross_crystal(grid, stage, beam, source)
-        return jnp.fft.irfft(jnp.fft.rfft(beam) * damped_wave(blur * k**2 / 2, k * shift)), results
-
     first = Source(-entry[0], variance, excess, jnp.asarray(float(not averaged)))
     sources = Source(*(jnp.zeros_like(turn).at[0].set(x) for x in first))
-    crystals = stages, sources, shift, blur
-    beam, (channeled, exposure, total) = lax.scan(cross, beam / beam.sum(), crystals)
+    frame = _Frame(
+        first_rad=(angle[0] + middle) * course.unit_rad,
+        step_rad=grid.spacing * course.unit_rad,
+        lengths_m=stages.time * stages.medium.unit_length + _NO_LENGTH_M,
+        spoiler=nan_unless(valid, 0 * everything),
+    )
+    return beam / beam.sum(), (stages, sources, shift, blur), frame
 
-    lengths = stages.time * stages.medium.unit_length + _NO_LENGTH_M
-    unit, spoiler = course.unit_rad, nan_unless(valid, 0 * everything)
-    exit_angles = accumulate(beam, (angle[0] + middle) * unit, grid.spacing * unit)
+
+@brief_program
+def _moved(beam: Array, shift: Array, variance: Array, *, grid: Grid) -> Array:
+    k = grid.wave_number(grid.outer_angles)
+    return jnp.fft.irfft(jnp.fft.rfft(beam) * damped_wave(variance * k**2 / 2, k * shift))
+
+
+@brief_program
+def _outcome(beam: Array, results: list[Array], frame: _Frame) -> Outcome:
+    (channeled, exposure, total), (first_rad, step_rad, lengths, spoiler) = results, frame
+    exit_angles = accumulate(beam, first_rad, step_rad)
     return Outcome(
         exit_angles._replace(sums=exit_angles.sums + spoiler),
         jnp.clip(channeled[-1], 0, 1) + spoiler,
