@@ -32,7 +32,7 @@ Row = Sequence[BentCrystal]
 def model_warnings(row: Row, beam: Beam) -> list[str]:
     """A message for each limit that holds for every method, and for what was assumed."""
     row, beam = on_host((list(row), beam))
-    found = *beam.notes, *_of_force(row, beam), *_of_energy(row, beam), *_of_nuclei(row, beam)
+    found = *beam.notes, *_of_force(row, beam), *energy_warnings(row, beam), *_of_nuclei(row, beam)
     return list(dict.fromkeys(found))
 
 
@@ -78,7 +78,7 @@ def _of_force(row: Row, beam: Beam) -> Iterator[str]:
             )
 
 
-def _of_energy(row: Row, beam: Beam) -> Iterator[str]:
+def energy_warnings(row: Row, beam: Beam) -> Iterator[str]:
     if (energy := -_worst(-beam.energy_gev, -np.inf)) < QUANTUM_ENERGY_GEV:
         yield (
             f"The energy of {1e3 * energy:.3g} MeV is below {1e3 * QUANTUM_ENERGY_GEV:g} MeV: the "
