@@ -14,6 +14,10 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - guides/beams.md
+      - guides/efficiency.md
+      - guides/tracking.md
+      - guides/xsuite.md
+      - guides/choosing.md
       - guides/design.md
       - guides/beam-tests.md
       - guides/mean-angle.md
@@ -25,6 +29,7 @@ nav:
       - guides/approximations.md
       - guides/gpu.md
   - Reference:
+      - reference/conventions.md
       - reference/command-line.md
       - reference/options.md
       - reference/python.md
@@ -35,11 +40,14 @@ nav:
       - background/method.md
       - background/particles.md
       - background/scattering.md
+      - background/tracking.md
+      - background/efficiency.md
       - background/measurements.md
       - background/scattering-effects.md
       - background/electron-peak.md
       - background/performance.md
       - background/sources.md
+  - Changelog: changelog.md
   - Contributing: contributing.md
 
 theme:

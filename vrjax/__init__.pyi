@@ -4,7 +4,9 @@ from .beams.efficiency import efficiency as efficiency
 from .beams.released import BeamDistribution as BeamDistribution
 from .beams.released import beam_distribution as beam_distribution
 from .beams.released import chain_distribution as chain_distribution
+from .beams.simulation import Simulation as Simulation
 from .beams.simulation import simulate as simulate
+from .beams.summary import Summary as Summary
 from .beams.track import track as track
 from .beams.tracker import TrackedBeam as TrackedBeam
 from .beams.tracker import track_beam as track_beam

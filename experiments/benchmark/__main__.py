@@ -18,6 +18,7 @@ SECTIONS = [
     "sampling",
     "tracking",
     "beam",
+    "first_beam",
 ]
 
 

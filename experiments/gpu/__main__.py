@@ -62,6 +62,8 @@ def _goals(
     if least := budget.steps_per_decision:
         steps = module.steps_per_decision()
         yield f"{least} steps a decision: it takes {steps:g}", steps >= least
+    if budget.twice_those_of in earlier:
+        yield "twice the launches of one", launches <= 2 * earlier[budget.twice_those_of]
     if budget.launches_as in earlier:
         yield f"the launches of {budget.launches_as}", launches == earlier[budget.launches_as]
 

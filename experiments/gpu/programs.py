@@ -18,6 +18,7 @@ class Budget(NamedTuple):
     gigabytes: float = np.inf
     steps_per_decision: float = 0  # The least that an integrator may take.
     launches_as: str = ""  # An earlier program that must take just as many.
+    twice_those_of: str = ""  # One whose launches it may take twice over.
 
 
 class Program(NamedTuple):
@@ -101,4 +102,9 @@ def _beams(silicon: vrjax.Potential) -> Iterator[Program]:
     yield Program(few, track, (silicon, *beam, points(10**3)), Budget())
     many = silicon, *beam, points(10**6)
     yield Program("`track_beam`, 10⁶ particles", track, many, Budget(launches_as=few))
-    yield Program("`beam_distribution`, 200 bins", solve, (*beam, 1e-4, points(201)))
+    one, edges = "`beam_distribution`, 200 bins", points(201)
+    yield Program(one, solve, (*beam, 1e-4, edges), Budget(100_000))
+    budget = Budget(100_000, gigabytes=4, twice_those_of=one)
+    yield Program("The same for 256 beams", solve, (*beam, points(256), edges), budget)
+    mapped = jax.vmap(solve, (None, None, None, 0, None))
+    yield Program("The same by `vmap`", mapped, (*beam, points(256), edges))

@@ -105,6 +105,24 @@ def test_tracking_gives_the_cpus_particles():
     assert np.median(abs(found - expected)) < 1e-4 * expected.std()
 
 
+@pytest.mark.slow
+def test_beams_side_by_side_are_the_cpus_beams():
+    beam = vrjax.Beam(momentum_gev=400, divergence_rad=2e-6)
+
+    def solve(lengths):
+        crystals = vrjax.BentCrystal(
+            "Si", "110", length_m=lengths, radius_m=3, entry_angle_rad=8e-6
+        )
+        found = vrjax.simulate(crystals, beam, np.linspace(-9e-5, 3e-5, 13), capacity=1)
+        return found.probability, found.channeled
+
+    lengths = np.array([2e-5, 3e-4])  # The first ends a leg before the second.
+    for found, expected in zip(
+        lowered_for_cuda(solve, lengths)(lengths), solve(lengths), strict=True
+    ):
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
 def test_reference_deflections():
     program = lowered_for_cuda(vrjax.deflection, SILICON, 400.0, 10.0, 0.002, *np.zeros((2, 4)))
     for charge, rows in pd.read_csv(REFERENCE / "deflection.csv").groupby("charge"):
