@@ -1,6 +1,7 @@
 """`track`: particles through a crystal with faces, nuclear collisions and energy loss."""
 
 import math
+import warnings
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.beams.batches import follow, seed_of
+from vrjax.beams.track_limits import track_warnings
 from vrjax.methods.tracking.crossing import Outcome
 from vrjax.methods.tracking.plan import SWITCH, Rays
 from vrjax.numerics.arguments import as_float, checked, is_traced
@@ -40,7 +42,7 @@ def track(
 
     The crystal, the beam and the particles broadcast against each other. The same `key` gives the
     same result. This works under `jit` and `vmap`, but has no derivatives. Outside `jit`, a new
-    count of particles compiles nothing.
+    count of particles compiles nothing, and a case beyond the model's limits gives a warning.
 
     Args:
         key: One random key.
@@ -58,6 +60,9 @@ def track(
     seed, given = seed_of(key), prepared((crystal, beam, particles, breakup))
     crystal, beam, particles, breakup = given
     found = send(seed, crystal, beam, particles, nuclear_collisions, breakup)
+    if not is_traced(crystal, beam, breakup):
+        for message in track_warnings(crystal, beam, breakup if nuclear_collisions else 0.0):
+            warnings.warn(message, stacklevel=2)
     return as_results(behind(crystal, particles, found))
 
 
