@@ -92,16 +92,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--particles", type=int, default=20_000)
     parser.add_argument("--plot", help="Draw the loss against the tilt, in place of the table.")
+    parser.add_argument("--only", choices=TILTS, nargs="+", default=TILTS)
     options = parser.parse_args()
     lines = {code: ring(code) for code in ("vrjax", "Everest")}
     if options.plot:
         plot(lines, options.particles, options.plot)
         return
     print(header("Crystal", "Code", "Lost in it, %", "On the absorber, %", "Turns", "Seconds"))
-    for name, tilt in TILTS.items():
+    for name in options.only:
         for code, line in lines.items():
             collimate(line, 0.0, 10)
-            crystal, absorber, turns, seconds = collimate(line, tilt, options.particles)
+            crystal, absorber, turns, seconds = collimate(line, TILTS[name], options.particles)
             cells = f"{100 * crystal:.2f}", f"{100 * absorber:.2f}", str(turns), f"{seconds:.2f}"
             print(row([name, code, *cells]), flush=True)
 

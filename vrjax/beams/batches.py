@@ -34,6 +34,11 @@ def seed_of(key: Any) -> Any:
             f"key must be one random key, such as jax.random.key(0), got {key!r}. "
             "It serves for any number of particles."
         )
+    return _words(key)
+
+
+@jax.jit
+def _words(key: Array) -> Array:
     return jax.random.bits(key, (SEED_WORDS,), jnp.uint32)
 
 
@@ -58,7 +63,7 @@ def _concrete(seed: Any, planes: Any, kinds: tuple[Any, ...], rays: Rays) -> Out
     size = per_default_device(cpu=_CPU_BATCH, gpu=_GPU_BATCH)
 
     def pick(chosen: Any, x: Any) -> Any:
-        return np.broadcast_to(x, shape).flat[chosen] if np.ndim(x) else x
+        return np.ravel(x) if np.size(x) == 1 else np.broadcast_to(x, shape).flat[chosen]
 
     def batch(chosen: Any, x: Any) -> Any:
         padded = np.zeros(size, _kernel_type(x))
@@ -66,16 +71,18 @@ def _concrete(seed: Any, planes: Any, kinds: tuple[Any, ...], rays: Rays) -> Out
         return padded
 
     sent = np.flatnonzero(np.broadcast_to(rays.sent, shape))
-    columns = np.column_stack(np.broadcast_arrays(*(np.asarray(pick(sent, x)) for x in kinds)))
-    for kind in np.unique(columns, axis=0).astype(float):
+    columns = np.column_stack(np.broadcast_arrays(*(pick(sent, x) for x in kinds)))
+    # `unique` sorts, which is slow, and nearly always there is one kind.
+    is_mixed = (columns != columns[:1]).any()
+    for kind in (np.unique(columns, axis=0) if is_mixed else columns[:1]).astype(float):
         alike = sent[np.broadcast_to((columns == kind).all(1), sent.shape)]
         for first in range(0, alike.size, size):
             chosen = alike[first : first + size]
             own = jax.tree.map(functools.partial(batch, chosen), rays)
-            outcome = jax.device_get(_batch(_bare(planes), kind, seed, own))
+            outcome = jax.tree.map(np.asarray, _batch(_bare(planes), kind, seed, own))
             _check_steps(outcome.steps.max())
             for whole, part in zip(found, outcome, strict=True):
-                whole.flat[chosen] = part[: chosen.size]
+                whole.reshape(-1)[chosen] = part[: chosen.size]
     return found
 
 

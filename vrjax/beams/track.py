@@ -153,12 +153,9 @@ def prepared(arguments: Any) -> Any:
 def as_results(tree: Any) -> Any:
     """With JAX arrays in the current precision. For NumPy leaves, that compiles nothing."""
 
-    def one(x: Any) -> Array:
-        if is_traced(x):
-            return x if x.dtype == bool else as_float(x)
-        return jax.device_put(np.asarray(x))
-
-    return jax.tree.map(one, tree)
+    if is_traced(tree):
+        return jax.tree.map(lambda x: jnp.asarray(x) if x.dtype == bool else as_float(x), tree)
+    return jax.device_put(jax.tree.map(np.asarray, tree))
 
 
 def _on_host(x: Any) -> Any:

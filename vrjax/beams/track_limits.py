@@ -31,7 +31,9 @@ def cross_section_notes(beam: Beam) -> list[str]:
     mass, notes = beam.mass_gev, []
     is_hadron = (mass >= LIGHTEST_HADRON_GEV) & (mass < LIGHTEST_ION_GEV)
     if np.any(mass >= LIGHTEST_ION_GEV):
-        notes.append("Ions are absorbed with the geometric cross section, and get no nuclear kicks.")
+        notes.append(
+            "Ions are absorbed with the geometric cross section, and get no nuclear kicks."
+        )
     if np.any(is_hadron & ~is_proton(beam)):
         notes.append(
             "These hadrons are absorbed with the geometric cross section, and get a proton's "

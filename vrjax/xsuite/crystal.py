@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xcoll as xc
@@ -15,6 +15,7 @@ from vrjax.beams.track_limits import track_warnings
 from vrjax.methods.tracking.random import SEED_WORDS
 from vrjax.numerics.arguments import checked
 from vrjax.physics.constants import EV_PER_GEV
+from vrjax.physics.kinematics import energy_of
 from vrjax.reflection.beam import RADIUS
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
@@ -23,6 +24,27 @@ from vrjax.setup.particles import Particles
 _LATTICES = {"strip": "110", "quasi-mosaic": "111", "110": "110", "111": "111"}
 # Xcoll's states: alive after an earlier hit, absorbed, and absorbed after an earlier hit.
 _SECONDARY, _ABSORBED, _ABSORBED_SECONDARY = 301, -330, -331
+
+
+class _Arrays(NamedTuple):
+    """Views of the fields of Xsuite's particles."""
+
+    x: Any
+    px: Any
+    y: Any
+    py: Any
+    zeta: Any
+    s: Any
+    delta: Any
+    rpp: Any
+    rvv: Any
+    p0c: Any
+    chi: Any
+    charge_ratio: Any
+    state: Any
+
+    def at(self, chosen: Any) -> "_Arrays":
+        return _Arrays(*(array[chosen] for array in self))
 
 
 class Crystal(BaseCrystal):
@@ -119,15 +141,18 @@ class Crystal(BaseCrystal):
         """Take the living particles to the element's end."""
         if not isinstance(particles._context, xo.ContextCpu):
             raise ValueError("vrjax.xsuite.Crystal needs particles on Xsuite's CPU context.")
-        living = particles.state > 0
-        near = self._near(particles, living)
-        depth = np.where(living, self.length, 0)
+        living = np.flatnonzero(particles.state > 0)
+        if not living.size:
+            return
+        # Each access to a field costs more than its arithmetic, and the living come first.
+        arrays = _Arrays(*(np.asarray(getattr(particles, name)) for name in _Arrays._fields))
+        first = slice(living[-1] + 1)
+        depth = np.where(arrays.state[first] > 0, self.length, 0)
+        near = np.flatnonzero(self._may_touch(arrays.at(first)))
+        depth[near] = 0
+        _drift(arrays, first, depth)
         if near.size:
-            self._scatter(particles, near)
-            depth[near] = 0
-        _drift(particles, slice(None), depth)
-        if near.size and (particles.state[near] < 0).any():
-            particles.reorganize()
+            self._scatter(particles, arrays, near)
 
     def _own_frame(self) -> tuple[BentCrystal, float, float]:
         """The crystal, the sign of its bend along u, and the u of its convex edge."""
@@ -139,31 +164,26 @@ class Crystal(BaseCrystal):
         crystal = _crystal(self.material, self.plane, *shape, *(sign * x for x in slopes))
         return crystal, sign, inner + self.width * (sign < 0)
 
-    def _near(self, particles: Any, living: Any) -> Any:
-        """The indices of those that may touch the crystal. In a ring they are few."""
+    def _may_touch(self, each: _Arrays) -> Any:
+        """In a ring, few do."""
         if not (self.active and self._tracking):
-            return np.zeros(0, int)
-        u = particles.x * self._cos_z + particles.y * self._sin_z
-        slope = (particles.px * self._cos_z + particles.py * self._sin_z) * particles.rpp
+            return False
+        cosine, sine, side = self._cos_z, self._sin_z, 1 if self.side == "left" else -1
+        u, slope = each.x * cosine + each.y * sine, (each.px * cosine + each.py * sine) * each.rpp
         turning = abs(self._tan_y) + self.length / abs(self.bending_radius)
-        side = 1 if self.side == "left" else -1
         reach = side * (u - self._jaw_U) + self.length * (abs(slope) + turning)
-        return np.flatnonzero(living & (reach >= 0))
+        return (each.state > 0) & (reach >= 0)
 
-    def _scatter(self, particles: Any, near: Any) -> None:
+    def _scatter(self, particles: Any, arrays: _Arrays, near: Any) -> None:
         """Take the particles at these indices to the element's end, or to where they are lost."""
         crystal, sign, edge = self._own_frame()
-        turn = np.array([[sign * self._cos_z, sign * self._sin_z], [-self._sin_z, self._cos_z]])
-        rpp, delta = particles.rpp[near], particles.delta[near]
-        x, y = turn @ [particles.x[near], particles.y[near]]
-        x_slope, y_slope = turn @ [particles.px[near] * rpp, particles.py[near] * rpp]
-        mass_ratio = particles.charge_ratio[near] / particles.chi[near]
-        beam = Beam(
-            charge=particles.q0 * particles.charge_ratio[near],
-            mass_gev=particles.mass0 * mass_ratio / EV_PER_GEV,
-            momentum_gev=particles.p0c[near] * mass_ratio / EV_PER_GEV,
-        )
-        incoming = Particles(x - sign * edge, x_slope, y, y_slope, np.asarray(delta))
+        old, cosine, sine = arrays.at(near), self._cos_z, self._sin_z
+        turn = np.array([[sign * cosine, sign * sine], [-sine, cosine]])
+        (x, y), (x_slope, y_slope) = turn @ [old.x, old.y], turn @ [old.px, old.py] * old.rpp
+        incoming = Particles(x - sign * edge, x_slope, y, y_slope, old.delta)
+        per_ev = old.charge_ratio / old.chi / EV_PER_GEV
+        species = {"charge": particles.q0 * old.charge_ratio, "mass_gev": particles.mass0 * per_ev}
+        beam = Beam(**species, momentum_gev=old.p0c * per_ev)
         breakup = np.inf if self.breakup_length is None else self.breakup_length
         breakup = checked("breakup_length", breakup, RADIUS, "Use None for no break-up.")
         self._warn(crystal, beam, breakup)
@@ -172,24 +192,22 @@ class Crystal(BaseCrystal):
 
         # As in Everest, ζ advances by half the way at the old angles and half at the new.
         half = (self.length - found.short_m) / 2
-        _drift(particles, near, half)
-        energy = particles.energy[near]
-        deltas = np.full(particles.x.shape, np.nan)
-        deltas[near] = np.where(out.delta == delta, np.nan, out.delta)
+        _drift(arrays, near, half)
+        deltas = np.full(arrays.x.shape, np.nan)
+        deltas[near] = np.where(out.delta == old.delta, np.nan, out.delta)
         particles.update_delta(deltas)
-        slopes = turn.T @ [out.x_slope, out.y_slope]
-        particles.px[near], particles.py[near] = slopes / particles.rpp[near]
-        _drift(particles, near, half)
-        particles.x[near], particles.y[near] = turn.T @ [out.x_m + sign * edge, out.y_m]
+        arrays.px[near], arrays.py[near] = turn.T @ [out.x_slope, out.y_slope] * (1 + out.delta)
+        _drift(arrays, near, half)
+        arrays.x[near], arrays.y[near] = turn.T @ [out.x_m + sign * edge, out.y_m]
 
-        state, deposited = particles.state[near], energy - particles.energy[near]
-        was_hit = state == _SECONDARY
+        momenta = beam.momentum_gev * (1 + np.array([old.delta, out.delta]))
+        deposited = EV_PER_GEV * np.subtract(*energy_of(momenta, beam.mass_gev))
+        was_hit = old.state == _SECONDARY
         self._acc_ionisation_loss += deposited[~was_hit].sum()
         self._acc_ionisation_loss_sec += deposited[was_hit].sum()
-        if self.mark_scattered_particles:
-            state[out.path_m > 0] = _SECONDARY
+        state = np.where(self.mark_scattered_particles & (out.path_m > 0), _SECONDARY, old.state)
         lost = np.where(was_hit, _ABSORBED_SECONDARY, _ABSORBED)
-        particles.state[near] = np.where(out.alive, state, lost)
+        arrays.state[near] = np.where(out.alive, state, lost)
 
     def _next_seed(self) -> Any:
         self.passes += 1
@@ -206,13 +224,13 @@ class Crystal(BaseCrystal):
                 warnings.warn(message, stacklevel=2)
 
 
-def _drift(particles: Any, chosen: Any, length: Any) -> None:
-    """Xtrack's expanded drift. Unused slots hold junk, and keep it."""
-    rpp = particles.rpp[chosen]
-    x_slope, y_slope = particles.px[chosen] * rpp, particles.py[chosen] * rpp
-    lag = 1 - (1 + (x_slope**2 + y_slope**2) / 2) / particles.rvv[chosen]
-    for name, slope in ("x", x_slope), ("y", y_slope), ("zeta", lag), ("s", 1):
-        getattr(particles, name)[chosen] += np.where(length != 0, length * slope, 0)
+def _drift(arrays: _Arrays, chosen: Any, length: Any) -> None:
+    """Xtrack's expanded drift. With no length, a particle stays as it is, whatever it holds."""
+    rpp = arrays.rpp[chosen]
+    x_slope, y_slope = arrays.px[chosen] * rpp, arrays.py[chosen] * rpp
+    lag = 1 - (1 + (x_slope**2 + y_slope**2) / 2) / arrays.rvv[chosen]
+    for array, slope in (arrays.x, x_slope), (arrays.y, y_slope), (arrays.zeta, lag), (arrays.s, 1):
+        array[chosen] += np.where(length != 0, length * slope, 0)
 
 
 @functools.lru_cache

@@ -13,11 +13,12 @@ from vrjax.matter.nuclear import nuclear_collisions
 from vrjax.methods.tracking.leaps import free_paths, leap
 from vrjax.methods.tracking.plan import Plan, Rays, make_plan
 from vrjax.methods.tracking.random import draw, draw_many, normal, start_streams, uniform
-from vrjax.methods.tracking.rounds import Job, work_off
+from vrjax.methods.tracking.rounds import LANES, Job, work_off
 from vrjax.methods.tracking.state import Motion, State, curvature_at, must_leap, must_step
 from vrjax.methods.tracking.steps import take_steps
 from vrjax.methods.tracking.tables import Tables, look_up, tabulate
 from vrjax.numerics.arguments import nan_unless
+from vrjax.numerics.schedule import in_chunks, skip_unless
 from vrjax.potentials.lattices import ELEMENTS
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
@@ -89,7 +90,7 @@ def cross_medium(
     has_entered = rays.sent & (start.inside | (end.path > 0))
     return Outcome(
         *(jnp.where(rays.sent, nan_unless(valid, x), 0).astype(jnp.float32) for x in results),
-        channeled=valid & has_entered & ~absorbed & _is_trapped(tables, plan, end),
+        channeled=_is_trapped(tables, plan, end, valid & has_entered & ~absorbed),
         absorbed=absorbed,
         steps=jnp.where(rays.sent, steps, 0),
     )
@@ -130,12 +131,22 @@ def _ionisation_share(
     return of_square / (1 + jnp.sqrt(1 - of_square))
 
 
-def _is_trapped(tables: Tables, plan: Plan, state: State) -> Array:
+def _is_trapped(tables: Tables, plan: Plan, state: State, asked: Array) -> Array:
     """Whether the transverse energy was below the highest barrier further out, when it left."""
     nodes, node = tables.energy.size, tables.node(state.x)
     past_node = state.x - jnp.round(state.x * nodes) / nodes
     here = look_up(tables.energy, node) - look_up(tables.force, node) * past_node
-    ahead = jnp.arange(_BARRIER_NODES, dtype=jnp.float32)[None] / _BARRIER_NODES - state.x[:, None]
-    fall = curvature_at(plan, state.last_depth)[:, None] * (ahead - jnp.floor(ahead))
-    barriers = tables.energy[None, :: nodes // _BARRIER_NODES] - fall
-    return state.last_speed**2 / 2 + here < barriers.max(1)
+    energy = jnp.where(asked, state.last_speed**2 / 2 + here, jnp.inf)
+    barriers = tables.energy[:: nodes // _BARRIER_NODES]
+
+    def is_below(energy: Array, x: Array, curvature: Array) -> Array:
+        def search() -> Array:
+            ahead = (
+                jnp.arange(_BARRIER_NODES, dtype=jnp.float32)[None] / _BARRIER_NODES - x[:, None]
+            )
+            return energy < (barriers[None] - curvature[:, None] * (ahead + (ahead < 0))).max(1)
+
+        return skip_unless(energy.min() < barriers.max(), search, lambda: jnp.zeros(x.shape, bool))
+
+    curvature = curvature_at(plan, state.last_depth)
+    return in_chunks(is_below, energy, state.x, curvature, cpu=LANES, gpu=energy.size)

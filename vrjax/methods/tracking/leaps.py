@@ -6,6 +6,8 @@ crosses amorphous matter, and puts the ripple on again. It ends before the plane
 a face, a wide collision or a nuclear one.
 """
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -61,7 +63,7 @@ def leap(tables: Tables, plan: Plan, state: State) -> State:
     crossed = length * speed + bend.offset + across.offset
     x = jnp.where(far & (abs(crossed) < _COHERENT_PERIODS), state.x + crossed, uniform(place))
     speed += bend.angle + across.angle
-    is_fast, site = abs(speed) > _SLOWEST, tables.site(uniform(site))
+    is_fast, site = abs(speed) > _SLOWEST, tables.site(site)
     x = jnp.where(far & ~is_fast, site, x - jnp.floor(x))
     put_on = jnp.where(far & is_fast, _ripple(tables, x, speed, -1), 0)
 
@@ -114,7 +116,7 @@ def _scattering(
     length = share * whole
     laws = [law.times(density) for law, density in zip(plan.laws, densities, strict=True)]
     strength = laws[0].strength + laws[1].strength
-    larger = _WIDE * share[None] - jnp.cumsum(jnp.log(uniform(size[1:])), axis=0)
+    larger = _WIDE * share[None] - jnp.stack([*itertools.accumulate(jnp.log(uniform(size[1:])))])
     per_count = jnp.concatenate([whole[None] / _WIDE / uniform(size[:1]), length[None] / larger])
     screened = strength[None] * per_count
     square = jnp.fmax(screened - plan.screening[None], 0)
@@ -127,7 +129,7 @@ def _scattering(
 
     def motion(part: Array, first: Array, second: Array) -> Motion:
         offset = width * length * (first + second / 3**0.5) / 2
-        return Motion(width * first + (angle * part).sum(0), offset + (angle * part * lever).sum(0))
+        return Motion(width * first + sum(angle * part), offset + sum(angle * part * lever))
 
     across, along = direction(azimuth)
     normals = normal(gaussians)

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from vrjax.numerics.schedule import either, kernel_boundary, largest_in_batch
 
-LANES = 128
+LANES = 64
 
 
 class Job(NamedTuple):
@@ -38,7 +39,7 @@ def _masked(jobs: Sequence[Job], fixed: Any, state: Any) -> Any:
         return state
 
     fixed = kernel_boundary(fixed)
-    return lax.while_loop(lambda s: _any(_next_job(jobs, fixed, s)), one_round, state)
+    return lax.while_loop(lambda s: _any(_needs(jobs, fixed, s)), one_round, state)
 
 
 def _gathered(jobs: Sequence[Job], fixed: Any, state: Any) -> Any:
@@ -46,39 +47,75 @@ def _gathered(jobs: Sequence[Job], fixed: Any, state: Any) -> Any:
     fixed_rows, size = _to_rows(fixed), len(jax.tree.leaves(state)[0])
     lanes = min(LANES, size)
 
-    def do(number: int, job: Job, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        waiting = carry[1] == number
-        (queue,) = jnp.nonzero(waiting, size=size + lanes, fill_value=size)
+    def do(number: int, job: Job, carry: tuple[Array, _Queues]) -> tuple[Array, _Queues]:
+        def on_rows(fixed_rows: Array, rows: Array) -> tuple[Array, Array]:
+            own = _from_rows(fixed_rows, fixed)
+            new = job.work(own, _from_rows(rows, state))
+            return _to_rows(new), _needs(jobs, own, new)
 
-        def one_vector(count: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            rows, next_jobs = carry
-            chosen = lax.dynamic_slice_in_dim(queue, count * lanes, lanes)
-            own = _from_rows(fixed_rows.at[chosen].get(mode="clip"), fixed)
-            new = job.work(own, _from_rows(rows.at[chosen].get(mode="clip"), state))
-            return (
-                rows.at[chosen].set(_to_rows(new), mode="drop"),
-                next_jobs.at[chosen].set(_next_job(jobs, own, new), mode="drop"),
-            )
+        def one_vector(_: Array, carry: tuple[Array, _Queues]) -> tuple[Array, _Queues]:
+            rows, queues = carry
+            chosen, queues = queues.pop(number, lanes)
+            given = (x.at[chosen].get(mode="clip") for x in (fixed_rows, rows))
+            new, needs = _as_one_kernel(on_rows, *given)
+            return rows.at[chosen].set(new, mode="drop"), queues.push(chosen, needs)
 
-        return lax.fori_loop(0, largest_in_batch(-(-waiting.sum() // lanes)), one_vector, carry)
+        vectors = largest_in_batch(-(-carry[1].lengths[number] // lanes))
+        return lax.fori_loop(0, vectors, one_vector, carry)
 
-    def one_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        for number, job in enumerate(jobs, 1):
+    def one_round(carry: tuple[Array, _Queues]) -> tuple[Array, _Queues]:
+        for number, job in enumerate(jobs):
             carry = do(number, job, carry)
         return carry
 
-    start = _to_rows(state), _next_job(jobs, fixed, state)
-    return _from_rows(lax.while_loop(lambda carry: _any(carry[1]), one_round, start)[0], state)
+    none = jnp.zeros(len(jobs), jnp.int32)
+    empty = _Queues(jnp.zeros((len(jobs), size), jnp.int32), none, none)
+    start = _to_rows(state), empty.push(jnp.arange(size, dtype="i4"), _needs(jobs, fixed, state))
+    return _from_rows(lax.while_loop(lambda c: _any(c[1].lengths), one_round, start)[0], state)
 
 
-def _next_job(jobs: Sequence[Job], fixed: Any, state: Any) -> Array:
-    """Its number from 1 on, or 0 for none."""
-    needs = (job.is_needed(fixed, state).astype(jnp.int32) for job in jobs)
-    return sum((number * need for number, need in enumerate(needs, 1)), jnp.int32(0))
+class _Queues(NamedTuple):
+    """For each job, a ring of the elements that wait for it. The ring's size stands for none."""
+
+    rings: Array
+    heads: Array
+    lengths: Array
+
+    def pop(self, job: int, count: int) -> tuple[Array, "_Queues"]:
+        size, places = self.rings.shape[1], jnp.arange(count, dtype=jnp.int32)
+        taken = jnp.where(jnp.arange(len(self.rings)) == job, jnp.minimum(self.lengths, count), 0)
+        first = self.rings[job, (self.heads[job] + places) % size]
+        rest = _Queues(self.rings, (self.heads + taken) % size, self.lengths - taken)
+        return jnp.where(places < taken[job], first, size), rest
+
+    def push(self, elements: Array, needs: Array) -> "_Queues":
+        """`needs` has a row for each job."""
+        size, jobs = self.rings.shape[1], jnp.arange(len(needs))[:, None]
+        needs &= elements[None] < size
+        lengths = self.lengths[:, None] + jnp.cumsum(needs, axis=1, dtype=jnp.int32)
+        places = jnp.where(needs, (self.heads[:, None] + lengths - 1) % size, size)
+        rings = self.rings.at[jobs, places].set(elements[None], mode="drop")
+        return _Queues(rings, self.heads, lengths[:, -1])
 
 
-def _any(next_jobs: Array) -> Array:
-    return largest_in_batch(next_jobs.any())
+def _as_one_kernel(function: Callable[..., Any], *arrays: Array) -> Any:
+    """`function(*arrays)`, which XLA's CPU back end compiles whole, as it does a very small loop.
+
+    Otherwise it starts each fused operation from its runtime, which on short vectors takes two
+    thirds of the time. No result depends on this. `function` may not reduce, sort or scatter: those
+    can become calls to a library, which such a kernel cannot make.
+    """
+    return set_xla_metadata(
+        jax.jit(function)(*arrays), xla_cpu_small_call="true", inlineable="false"
+    )
+
+
+def _needs(jobs: Sequence[Job], fixed: Any, state: Any) -> Array:
+    return jnp.stack([job.is_needed(fixed, state) for job in jobs])
+
+
+def _any(needs: Array) -> Array:
+    return largest_in_batch(needs.any())
 
 
 def _to_rows(tree: Any) -> Array:

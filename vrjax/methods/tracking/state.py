@@ -90,7 +90,7 @@ def to_next_face(plan: Plan, state: State) -> Array:
     both = jnp.sqrt(jnp.maximum(discriminant, 0)) + abs(slope)
     meets = jnp.where(slope < 0, discriminant >= 0, curve < 0)
     root = jnp.where(slope < 0, 2 * abs(gap), both) / jnp.where(slope < 0, both, -curve)
-    return jnp.where(meets, root, jnp.inf).min(0)
+    return functools.reduce(jnp.minimum, jnp.where(meets, root, jnp.inf))
 
 
 def advanced(

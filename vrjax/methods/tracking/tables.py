@@ -25,7 +25,7 @@ class Tables(NamedTuple):
     density_pairs: Array  # two bfloat16 to a word, since look-ups are most of a step's cost
     variance: Array  # ⟨U²⟩. The mean of U is 0.
     overlaps: Array  # ⟨n·U⟩, for nuclei and for electrons
-    sites: Array  # The share of all wide collisions that happen below each of a few x.
+    sites: Array  # Places at which wide collisions are equally likely.
 
     def node(self, x: Array) -> Array:
         """The nearest node to `x`, in any period."""
@@ -38,9 +38,9 @@ class Tables(NamedTuple):
         nuclei, electrons = pair >> 16 << 16, pair << 16
         return _from_bits(nuclei), _from_bits(electrons)
 
-    def site(self, share: Array) -> Array:
-        """The x of a wide collision, from a uniform `share`."""
-        return jnp.sum(self.sites[:, None] < share[None], axis=0, dtype=jnp.float32) / _SITES
+    def site(self, word: Array) -> Array:
+        """The x of a wide collision, from random bits."""
+        return look_up(self.sites, (word % _SITES).astype(jnp.int32))
 
 
 def look_up(table: Array, node: Array) -> Array:
@@ -57,13 +57,17 @@ def tabulate(medium: Medium, atomic_number: int) -> Tables:
     energy, force, *ripples = jnp.fft.irfft(spectra, nodes) * (nodes / 2)
     nuclei, electrons = (_bfloat16_bits(jnp.maximum(1 + ripple, 0)) for ripple in ripples)
     targets = (atomic_number * (1 + ripples[0]) + 1 + ripples[1])[:: nodes // _SITES]
+    below = (
+        jnp.cumsum(targets)[None]
+        < targets.sum() * as_float(np.arange(0.5, _SITES) / _SITES)[:, None]
+    )
     return Tables(
         energy=energy.astype(jnp.float32),
         force=force.astype(jnp.float32),
         density_pairs=nuclei << 16 | electrons,
         variance=jnp.mean(energy**2).astype(jnp.float32),
         overlaps=jnp.mean(jnp.stack(ripples) * energy[None], axis=1).astype(jnp.float32),
-        sites=(jnp.cumsum(targets) / targets.sum()).astype(jnp.float32),
+        sites=below.mean(1, jnp.float32),
     )
 
 
