@@ -16,6 +16,7 @@ from vrjax.methods.tracking.crossing import MOST_STEPS, Outcome, cross
 from vrjax.methods.tracking.plan import Rays
 from vrjax.methods.tracking.random import SEED_WORDS
 from vrjax.numerics.arguments import is_traced
+from vrjax.numerics.errors import ArgumentError, Name
 from vrjax.numerics.programs import program
 from vrjax.numerics.schedule import in_chunks, per_default_device
 from vrjax.setup.crystal import BentCrystal, changed
@@ -129,7 +130,11 @@ def _kernel_type(x: Any) -> Any:
 
 def _check_steps(steps: float) -> None:
     if steps > MOST_STEPS:
-        raise ValueError(
+        raise ArgumentError(
             f"A channeled particle would need {steps:.1e} steps, and the limit is "
-            f"{MOST_STEPS:.0e}. Check that length_m and radius_m are in m and the momentum in GeV."
+            f"{MOST_STEPS:.0e}. Check the units of ",
+            Name("length_m"),
+            ", ",
+            Name("radius_m"),
+            " and the momentum.",
         )

@@ -92,10 +92,16 @@ def nuclear_collisions(lattice: Crystal, beam: Beam) -> Nuclear:
     geometric = math.pi * (_NUCLEON_RADIUS * radii) ** 2 / _BARN
     absorption = jnp.where(is_proton(beam), inelastic * growth, geometric)
     per_barn = jnp.where(mass >= LIGHTEST_HADRON_GEV, _BARN * ANGSTROM_PER_M, 0) * lattice.density
-    kicks = (
-        x * per_barn * (mass < LIGHTEST_ION_GEV) for x in (elastic, quasi_elastic, diffractive)
+    kicks_per_barn = per_barn * (mass < LIGHTEST_ION_GEV)
+    return Nuclear(
+        absorption=absorption * per_barn,
+        elastic=elastic * kicks_per_barn,
+        quasi_elastic=quasi_elastic * kicks_per_barn,
+        diffractive=diffractive * kicks_per_barn,
+        nucleus_slope=slope * growth,
+        nucleon_slope=7.156 + 1.439 * log_s / 2,
+        log_s=log_s,
     )
-    return Nuclear(absorption * per_barn, *kicks, slope * growth, 7.156 + 1.439 * log_s / 2, log_s)
 
 
 def absorption_per_m(lattice: Crystal, beam: Beam) -> Any:

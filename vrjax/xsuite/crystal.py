@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import xcoll as xc
 import xobjects as xo
-from xcoll.beam_elements import BaseCrystal
+from xcoll.beam_elements.base import OPEN_GAP, BaseCrystal
 
 from vrjax.beams.track import behind, prepared, send
 from vrjax.beams.track_limits import track_warnings
@@ -51,9 +51,9 @@ class Crystal(BaseCrystal):
     """A bent crystal as a thick element, whose particles go through `vrjax.track`.
 
     It takes the arguments of Xcoll's `EverestCrystal`, with their meaning: `length`, `width`,
-    `height`, `bending_radius` or `bending_angle`, `jaw` or `gap`, `side`, `angle`, `tilt`, `miscut`,
-    `lattice` and `active`. They are in m and rad, but `angle` is in degrees. Each is an attribute
-    that may be changed between turns. The particles must be on the CPU.
+    `height`, `bending_radius` or `bending_angle`, `jaw` or `gap`, `side`, `angle`, `tilt`,
+    `miscut`, `lattice` and `active`. They are in m and rad, but `angle` is in degrees. Each is an
+    attribute that may be changed between turns. The particles must be on the CPU.
 
     Args:
         material: A symbol, a name, or one of Xcoll's materials.
@@ -67,8 +67,9 @@ class Crystal(BaseCrystal):
 
     _xofields: ClassVar = {**BaseCrystal._xofields, "miscut": xo.Float64, "torsion": xo.Float64}
 
-    iscollective = True
-    allow_track = True
+    # Xtrack's metaclass does not let these be inherited.
+    isthick = iscollective = behaves_like_drift = allow_track = True
+    allow_rot_and_shift = False
     allow_no_prebuilt_kernel = True
 
     _noexpr_fields: ClassVar = {*BaseCrystal._noexpr_fields, "material", "lattice", "plane"}
@@ -92,8 +93,6 @@ class Crystal(BaseCrystal):
     ) -> None:
         if "_xobject" not in arguments and not arguments.get("length", 0) > 0:
             raise ValueError(f"length must be above 0, got {arguments.get('length')}.")
-        if arguments.get("bending_radius") and arguments.get("_kwargs_name_check") is False:
-            arguments.pop("bending_angle", None)  # A stored element has both.
         if not (seed is None or (isinstance(seed, int | np.integer) and seed >= 0)):
             raise ValueError(f"seed must be None or a whole number from 0 on, got {seed!r}.")
         if plane is not None and lattice is not None:
@@ -106,6 +105,12 @@ class Crystal(BaseCrystal):
         self.passes = passes  # How often it was hit, which with the seed gives the random numbers.
         self._told: set[Any] = set()
         self._own_frame()
+
+    @classmethod
+    def from_dict(cls, dct: dict[str, Any], **arguments: Any) -> "Crystal":
+        """The element that `to_dict` stored. That states the bend and the position twice."""
+        twice = {"bending_angle", *["gap"] * (dct.get("jaw") is not None)}
+        return super().from_dict({k: v for k, v in dct.items() if k not in twice}, **arguments)
 
     @property
     def material(self) -> str:
@@ -154,6 +159,15 @@ class Crystal(BaseCrystal):
         if near.size:
             self._scatter(particles, arrays, near)
 
+    # For a right-hand crystal, the base class takes an open gap for a given one, and puts the jaw
+    # on the left.
+    def _gap_set_manually(self) -> bool:
+        return not np.isclose(abs(self._gap), OPEN_GAP)
+
+    def _apply_optics(self) -> None:
+        if self.optics_ready() and self._gap_set_manually():
+            self.jaw_U = self._side * abs(self._gap) * self.sigma[0] + self.co[0]
+
     def _own_frame(self) -> tuple[BentCrystal, float, float]:
         """The crystal, the sign of its bend along u, and the u of its convex edge."""
         sign = math.copysign(1, self.bending_radius)
@@ -168,7 +182,7 @@ class Crystal(BaseCrystal):
         """In a ring, few do."""
         if not (self.active and self._tracking):
             return False
-        cosine, sine, side = self._cos_z, self._sin_z, 1 if self.side == "left" else -1
+        cosine, sine, side = self._cos_z, self._sin_z, self._side
         u, slope = each.x * cosine + each.y * sine, (each.px * cosine + each.py * sine) * each.rpp
         turning = abs(self._tan_y) + self.length / abs(self.bending_radius)
         reach = side * (u - self._jaw_U) + self.length * (abs(slope) + turning)
@@ -236,5 +250,5 @@ def _drift(arrays: _Arrays, chosen: Any, length: Any) -> None:
 @functools.lru_cache
 def _crystal(material: str, plane: str, *numbers: float) -> BentCrystal:
     names = "length_m", "bend_rad", "width_m", "height_m", "entry_angle_rad", "miscut_rad"
-    given = dict(zip((*names, "torsion_rad_per_m"), numbers, strict=True))
+    given: dict[str, Any] = dict(zip((*names, "torsion_rad_per_m"), numbers, strict=True))
     return prepared(BentCrystal(material, plane, **given))

@@ -76,20 +76,21 @@ def cross_medium(
     path_m = rays.length_m * jnp.where(end.path > 0, jnp.minimum(end.path / plan.length, 1), 0)
     lost = _ionisation_share(crystal, beam, end, path_m, end.columns[1] * unit_m)
     at_entry = tables.densities(tables.node(start.x))[0] * (rays.sent & start.inside)
-    results = (
-        end.across.angle * unit_rad,
-        end.across.offset * unit_rad * unit_m,
-        end.sideways.angle * unit_rad,
-        end.sideways.offset * unit_rad * unit_m,
-        lost + end.momentum_lost * (1 - lost),
-        path_m,
-        (plan.length - end.depth) * unit_m,
-        jnp.where(end.path > 0, end.columns[0] / end.path, at_entry),
-    )
     absorbed = end.absorbed | (lost >= 1)
     has_entered = rays.sent & (start.inside | (end.path > 0))
+
+    def reported(value: Array) -> Array:
+        return jnp.where(rays.sent, nan_unless(valid, value), 0).astype(jnp.float32)
+
     return Outcome(
-        *(jnp.where(rays.sent, nan_unless(valid, x), 0).astype(jnp.float32) for x in results),
+        deflection_rad=reported(end.across.angle * unit_rad),
+        offset_m=reported(end.across.offset * unit_rad * unit_m),
+        sideways_rad=reported(end.sideways.angle * unit_rad),
+        sideways_m=reported(end.sideways.offset * unit_rad * unit_m),
+        momentum_lost=reported(lost + end.momentum_lost * (1 - lost)),
+        path_m=reported(path_m),
+        short_m=reported((plan.length - end.depth) * unit_m),
+        nuclear_exposure=reported(jnp.where(end.path > 0, end.columns[0] / end.path, at_entry)),
         channeled=_is_trapped(tables, plan, end, valid & has_entered & ~absorbed),
         absorbed=absorbed,
         steps=jnp.where(rays.sent, steps, 0),

@@ -97,8 +97,9 @@ def make_plan(medium: Medium, peaks: tuple[Array, ...], nuclear: Nuclear, rays: 
     block = jnp.minimum(block, length / BLOCKS_PER_ROUND)
     hard_square = jnp.maximum(densest * block - _least_screening(laws), 0)
 
-    rates = (rays.nuclear * rate for rate in nuclear[1:4])
-    absorption = rays.nuclear * nuclear.absorption + rays.breakup_per_m
+    kinds = "absorption", "elastic", "quasi_elastic", "diffractive"
+    rates = {kind: rays.nuclear * getattr(nuclear, kind) * medium.unit_length for kind in kinds}
+    rates["absorption"] += rays.breakup_per_m * medium.unit_length
     plan = Plan(
         length=length,
         curvature=curvature,
@@ -112,7 +113,7 @@ def make_plan(medium: Medium, peaks: tuple[Array, ...], nuclear: Nuclear, rays: 
         diffusion=medium.diffusion,
         hard_square=hard_square,
         soft_variances=tuple(variance_below(law, hard_square) for law in laws),
-        nuclear=Nuclear(*(x * medium.unit_length for x in (absorption, *rates)), *nuclear[4:]),
+        nuclear=nuclear._replace(**rates),
         unit_gev=rays.momentum_gev * medium.critical_angle,
     )
     return jax.tree.map(lambda x: x.astype(jnp.float32), plan)

@@ -81,8 +81,8 @@ def to_next_face(plan: Plan, state: State) -> Array:
     least, most = plan.curvatures
     zero = jnp.zeros_like(least)
     # For each face: the gap's slope, and bounds on its second derivative.
-    faces = (inwards, -most, -least), (-inwards, least, most), (upwards, zero, zero)
-    faces = *faces, (-upwards, zero, zero)
+    sides = [(inwards, -most, -least), (-inwards, least, most)]
+    faces = [*sides, (upwards, zero, zero), (-upwards, zero, zero)]
     gap, (slope, low, high) = jnp.stack(state.gaps), map(jnp.stack, zip(*faces, strict=True))
     slope, curve = jnp.where(gap >= 0, slope, -slope), jnp.where(gap >= 0, low, -high)
 
