@@ -4,10 +4,7 @@ python -m experiments.tracking {beams,crystals,switch} [--particles N]
 """
 
 import argparse
-import csv
-import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -16,61 +13,32 @@ from numpy.typing import NDArray
 from scipy.stats import ks_2samp
 
 import vrjax
-from experiments.beams.common import header, row
+from experiments.beams.common import Beam, header, row
+from tests.beams.reference_beams import CRYSTALS, ROWS, ReferenceBeam, real_crystal, reference_beam
 from vrjax.beams.batches import seed_of
 from vrjax.beams.track import prepared, rays_of, send
 from vrjax.matter.medium import find_medium
 from vrjax.methods.tracking.crossing import Outcome, cross_medium
 from vrjax.methods.tracking.plan import SWITCH
 
-Row = dict[str, str]
 
-
-def reference_rows(name: str) -> dict[str, Row]:
-    path = Path(__file__).parents[1] / "tests" / "reference" / f"{name}.csv"
-    with path.open(encoding="utf-8") as file:
-        return {case["case"]: case for case in csv.DictReader(file)}
-
-
-def lopsided_potential() -> vrjax.Potential:
-    """Si(110) with the first term times 1.1, and the second times 1.2 and shifted by 0.5 rad."""
-    planes = vrjax.planar_potential("Si", "110")
-    cosines = np.array(planes.cosines, float)
-    sines = np.zeros_like(cosines)
-    cosines[0] *= 1.1
-    cosines[1], sines[1] = 1.2 * cosines[1] * np.cos(0.5), -1.2 * cosines[1] * np.sin(0.5)
-    return vrjax.FourierPotential(period=float(planes.period), cosines=cosines, sines=sines)
-
-
-def reference_case(case: Row, count: int) -> tuple[Any, Any, Any]:
-    """The crystal, the beam and the particles of a row."""
-    number = {name: float(case[name]) for name in case.keys() & _NUMBERS}
-    profile = [number.get(f"curvature_{n}", 0.0) for n in (1, 2)]
-    crystal = vrjax.BentCrystal(
-        case["material"],
-        case["plane"],
-        **{name: number[name] for name in ("length_m", "radius_m", "entry_angle_rad")},
-        curvature_profile=profile if any(profile) else (),
-        potential=lopsided_potential() if case["case"].startswith("lopsided") else None,
-    )
-    beam = vrjax.Beam(**{name: number[name] for name in ("momentum_gev", "charge", "mass_gev")})
-    slopes = number["divergence_rad"] * np.random.default_rng(0).standard_normal(count)
+def reference_case(name: str, count: int) -> tuple[Any, Any, Any]:
+    """The crystal, the beam and the particles of a row of either reference table."""
+    if name in CRYSTALS:
+        crystal, beam, _ = real_crystal(name)
+    else:
+        case = reference_beam(name)
+        crystal, beam = Beam(*case[:7]).objects()
+    slopes = beam.divergence_rad * np.random.default_rng(0).standard_normal(count)
     return crystal, beam, vrjax.Particles(0.0, slopes)
-
-
-_NUMBERS = {"length_m", "radius_m", "entry_angle_rad", "curvature_1", "curvature_2"}
-_NUMBERS |= {"momentum_gev", "charge", "mass_gev", "divergence_rad"}
 
 
 def outcome(*case: Any, nuclear: bool = False, switch: float = SWITCH, seed: int = 0) -> Outcome:
     return send(seed_of(jax.random.key(seed)), *prepared(case), nuclear, switch=switch)
 
 
-def cumulative_errors(case: Row, exit_rad: NDArray) -> tuple[NDArray, NDArray]:
-    """At the row's percentiles, and those as shares."""
-    found = (re.fullmatch(r"exit_rad_at_(.*)_percent", name) for name in case)
-    shares, angles = np.array([(float(m[1]) / 100, float(case[m[0]])) for m in found if m]).T
-    return (exit_rad[:, None] < angles).mean(0) - shares, shares
+def cumulative_errors(case: ReferenceBeam, exit_rad: NDArray) -> NDArray:
+    return (exit_rad[:, None] < case.exit_rad).mean(0) - case.cumulative
 
 
 @jax.jit
@@ -86,22 +54,23 @@ def deflection_without_collisions(crystal: Any, beam: Any, slopes: Any) -> Any:
 
 def beams(count: int) -> Iterator[str]:
     yield header("Beam", "Cumulative", "Channeled", "Exposure", "Sideways")
-    for name, case in reference_rows("beam").items():
-        crystal, beam, particles = reference_case(case, count)
+    for name in ROWS:
+        case = reference_beam(name)
+        crystal, beam, particles = reference_case(name, count)
         found = outcome(crystal, beam, particles)
         errors = (
-            abs(cumulative_errors(case, found.deflection_rad - particles.x_slope)[0]).max(),
-            found.channeled.mean() - float(case["channeled"]),
-            found.nuclear_exposure.mean() - float(case["nuclear_exposure"]),
-            np.median(abs(found.sideways_rad)) / float(case["sideways_median_rad"]) - 1,
+            abs(cumulative_errors(case, found.deflection_rad - particles.x_slope)).max(),
+            found.channeled.mean() - case.channeled,
+            found.nuclear_exposure.mean() - case.nuclear_exposure,
+            np.median(abs(found.sideways_rad)) / case.sideways_median_rad - 1,
         )
         yield row([name, *(f"{error:.4f}" for error in errors)])
 
 
 def crystals(count: int) -> Iterator[str]:
     yield header("Crystal", "Channeled", "Beyond half the bend", "Exposure", "Absorbed, relative")
-    for name, case in reference_rows("crystal").items():
-        crystal, beam, particles = reference_case(case, count)
+    for name, case in CRYSTALS.items():
+        crystal, beam, particles = reference_case(name, count)
         found = outcome(crystal, beam, particles)
         beyond = particles.x_slope - found.deflection_rad > crystal.bend_rad / 2
         errors = [
@@ -118,10 +87,9 @@ def crystals(count: int) -> Iterator[str]:
 def switch(count: int) -> Iterator[str]:
     yield f"The switch at {SWITCH} θc, less that at 8 θc.\n"
     yield header("Beam", "Cumulative", "Median, µrad", "Channeled", "Exposure")
-    cases = reference_rows("beam")
     names = "sps-reflection", "sps-misaligned", "pion-reflection", "electron-channeling"
     for name in (*names, "lhc-reflection"):
-        case = reference_case(cases[name], count)
+        case = reference_case(name, count)
         near, far = outcome(*case), outcome(*case, switch=8.0, seed=1)
         differences = (
             ks_2samp(near.deflection_rad, far.deflection_rad).statistic,

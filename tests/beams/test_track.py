@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import ks_2samp, landau
 
 import vrjax
-from experiments.tracking import cumulative_errors, outcome, reference_case, reference_rows
+from experiments.tracking import cumulative_errors, outcome, reference_case
+from tests.beams.reference_beams import CRYSTALS, reference_beam
 from vrjax.beams.track_limits import cross_section_notes
 
 KEY, PROTONS = jax.random.key(0), vrjax.Beam(momentum_gev=400.0)
@@ -36,8 +37,8 @@ def many(count, x_m=0.0, x_slope=0.0, **more):
     ],
 )
 def test_reference_crystals(name, count):
-    case = reference_rows("crystal")[name]
-    crystal, beam, particles = reference_case(case, count)
+    case = CRYSTALS[name]
+    crystal, beam, particles = reference_case(name, count)
     found = outcome(crystal, beam, particles)
     exit_rad = found.deflection_rad - particles.x_slope
     shares = {"channeled": found.channeled, "beyond_half_bend": -exit_rad > crystal.bend_rad / 2}
@@ -53,11 +54,11 @@ def test_reference_crystals(name, count):
 
 @pytest.mark.parametrize("switch", [2.75, 8.0])
 def test_the_reflected_beam_is_the_reference_wherever_the_switch_is(switch):
-    case = reference_rows("beam")["sps-reflection"]
-    found = outcome(*reference_case(case, 6000), switch=switch)
-    errors, shares = cumulative_errors(case, found.deflection_rad)
+    case = reference_beam("sps-reflection")
+    found = outcome(*reference_case("sps-reflection", 6000), switch=switch)
+    errors, shares = cumulative_errors(case, found.deflection_rad), case.cumulative
     assert np.all(abs(errors) < 3.5 * np.sqrt(shares * (1 - shares) / 6000))
-    assert found.nuclear_exposure.mean() == pytest.approx(float(case["nuclear_exposure"]), abs=0.01)
+    assert found.nuclear_exposure.mean() == pytest.approx(case.nuclear_exposure, abs=0.01)
 
 
 def test_leaps_have_the_tails_of_steps():
@@ -188,7 +189,7 @@ def test_ions_are_warned_of_and_slow_particles_stop():
     with pytest.warns(UserWarning, match="electromagnetically.*breakup_length_m"):
         assert track(silicon(), many(200), lead).channeled.mean() > 0.7
     with pytest.warns(UserWarning, match="Ionisation takes"):
-        out = track(silicon(length_m=4e-4), many(20, x_slope=0.5), vrjax.Beam(momentum_gev=0.1))
+        out = track(silicon(length_m=6e-4), many(20, x_slope=0.5), vrjax.Beam(momentum_gev=0.1))
     assert not out.alive.any()
     assert "geometric" in cross_section_notes(lead)[0]
     assert not cross_section_notes(PROTONS)

@@ -90,31 +90,32 @@ def test_a_seed_repeats_a_run_and_each_pass_is_new():
     assert not np.array_equal(once, through(first).px)
 
 
-def test_in_a_ring_with_twiss_survey_json_and_a_loss_map(tmp_path):
+def test_in_a_ring_with_twiss_survey_and_a_loss_map():
     line = ring.ring("vrjax")
-    line["crystal"].torsion, line["crystal"].tilt, line["crystal"].breakup_length = 0.01, 2e-6, 0.01
+    line["crystal"].breakup_length = 0.01  # for the statistics
     assert line.survey().s[-1] == pytest.approx(200.003)
     assert "crystal" in line.xcoll.collimators.names
-    line.xcoll.scattering.disable()
-    twiss = line.twiss(betx=100, bety=100)
-    assert twiss.mux[-1] == pytest.approx(ring.TUNES[0], abs=1e-4)
-    line.xcoll.scattering.enable()
+    assert line.twiss(betx=100, bety=100).mux[-1] == pytest.approx(ring.TUNES[0], abs=1e-4)
 
-    line.to_json(tmp_path / "ring.json")
-    again = xt.Line.from_json(tmp_path / "ring.json")
-    halos = ring.halo(400), ring.halo(400)
-    for each, particles in zip((line, again), halos, strict=True):
-        each.track(particles, num_turns=60)
-    for name in FIELDS:
-        np.testing.assert_allclose(*(getattr(x, name) for x in halos), rtol=1e-9)
-
-    lost = [np.sum((halos[0].state < 0) & (halos[0].at_element == i)) for i in (0, 2)]
-    summary = xc.LossMap(line, part=halos[0], line_is_reversed=False, interpolation=False).summary
-    assert dict(zip(summary.name, summary.n, strict=True)) == {
-        "crystal": lost[0],
-        "absorber": lost[1],
-    }
+    halo = ring.halo(400)
+    line.track(halo, num_turns=60)
+    lost = [np.sum((halo.state < 0) & (halo.at_element == place)) for place in (0, 2)]
+    summary = xc.LossMap(line, part=halo, line_is_reversed=False, interpolation=False).summary
+    counted = dict(zip(summary.name, summary.n, strict=True))
+    assert counted == {"crystal": lost[0], "absorber": lost[1]}
     assert 5 < lost[0] < lost[1] / 4
+
+
+def test_a_line_goes_on_alike_after_a_round_trip_through_json(tmp_path):
+    crystal = Crystal(**LEFT, seed=1, torsion=0.01, tilt=2e-6, breakup_length=0.01)
+    line = xt.Line(elements=[xt.Drift(length=1.0), crystal, xt.Drift(length=1.0)])
+    through(line)
+    line.to_json(tmp_path / "line.json")
+    again = xt.Line.from_json(tmp_path / "line.json")
+    first, second = through(line, y=5e-4), through(again, y=5e-4)
+    assert set(first.state) == {1, -330}
+    for name in FIELDS:
+        np.testing.assert_allclose(getattr(first, name), getattr(second, name), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("side", "sign"), [("left", 1), ("right", -1)])

@@ -19,6 +19,7 @@ from vrjax.numerics.arguments import is_traced
 from vrjax.numerics.errors import ArgumentError, Name
 from vrjax.numerics.programs import program
 from vrjax.numerics.schedule import in_chunks, per_default_device
+from vrjax.numerics.threads import in_threads
 from vrjax.setup.crystal import BentCrystal, changed
 
 _CPU_BATCH, _GPU_BATCH, _GPU_CHUNK = 2048, 2**18, 2**20
@@ -66,24 +67,27 @@ def _concrete(seed: Any, planes: Any, kinds: tuple[Any, ...], rays: Rays) -> Out
     def pick(chosen: Any, x: Any) -> Any:
         return np.ravel(x) if np.size(x) == 1 else np.broadcast_to(x, shape).flat[chosen]
 
-    def batch(chosen: Any, x: Any) -> Any:
-        padded = np.zeros(size, _kernel_type(x))
-        padded[: chosen.size] = pick(chosen, x)
-        return padded
+    def padded(chosen: Any, x: Any) -> Any:
+        vector = np.zeros(size, _kernel_type(x))
+        vector[: chosen.size] = pick(chosen, x)
+        return vector
+
+    def run(batch: tuple[Any, Any]) -> None:
+        kind, chosen = batch
+        own = jax.tree.map(functools.partial(padded, chosen), rays)
+        outcome = jax.tree.map(np.asarray, _batch(_bare(planes), kind, seed, own))
+        _check_steps(outcome.steps.max())
+        for whole, part in zip(found, outcome, strict=True):
+            whole.reshape(-1)[chosen] = part[: chosen.size]
 
     sent = np.flatnonzero(np.broadcast_to(rays.sent, shape))
-    columns = np.column_stack(np.broadcast_arrays(*(pick(sent, x) for x in kinds)))
+    columns = np.column_stack(np.broadcast_arrays(*(pick(sent, x) for x in kinds))).astype(float)
     # `unique` sorts, which is slow, and nearly always there is one kind.
-    is_mixed = (columns != columns[:1]).any()
-    for kind in (np.unique(columns, axis=0) if is_mixed else columns[:1]).astype(float):
-        alike = sent[np.broadcast_to((columns == kind).all(1), sent.shape)]
-        for first in range(0, alike.size, size):
-            chosen = alike[first : first + size]
-            own = jax.tree.map(functools.partial(batch, chosen), rays)
-            outcome = jax.tree.map(np.asarray, _batch(_bare(planes), kind, seed, own))
-            _check_steps(outcome.steps.max())
-            for whole, part in zip(found, outcome, strict=True):
-                whole.reshape(-1)[chosen] = part[: chosen.size]
+    is_mixed, batches = (columns != columns[:1]).any(), []
+    for kind in np.unique(columns, axis=0) if is_mixed else columns[:1]:
+        alike = sent[(columns == kind).all(1)] if is_mixed else sent
+        batches += [(kind, alike[first : first + size]) for first in range(0, alike.size, size)]
+    in_threads(run, batches)
     return found
 
 

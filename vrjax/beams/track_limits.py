@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vrjax.beams.limits import _of_energy
+from vrjax.beams.limits import energy_warnings
 from vrjax.matter.nuclear import LEAST_FITTED_GEV, LIGHTEST_HADRON_GEV, LIGHTEST_ION_GEV, is_proton
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
@@ -17,7 +17,7 @@ def track_warnings(
     crystal: BentCrystal, beam: Beam, breakup_length_m: Any, keyword: str = "breakup_length_m"
 ) -> list[str]:
     """`keyword` is the caller's name for the break-up's length. Nothing here is compiled."""
-    found = list(_of_energy([crystal], beam))
+    found = list(energy_warnings([crystal], beam))
     if np.any(beam.mass_gev >= _LIGHTEST_HEAVY_ION_GEV) and np.all(breakup_length_m == np.inf):
         found.append(
             "Heavy ions also break up electromagnetically, which is left out: only the geometric "
