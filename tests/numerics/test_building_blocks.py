@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
 
 from vrjax.numerics import chebyshev
+from vrjax.numerics.derivatives import with_quick_derivatives
 from vrjax.numerics.loops import bounded_loop
-from vrjax.numerics.polynomials import horner, value
+from vrjax.numerics.polynomials import horner, moments, taylor, value
 from vrjax.numerics.quadrature import square_root_rule
 from vrjax.numerics.roots import falling_root
 from vrjax.numerics.schedule import in_chunks
@@ -82,3 +83,35 @@ def test_loops_in_reverse_mode_under_vmap():
     x, counts = np.linspace(1, 2, 10), np.array([0, 4, 11])
     found = jax.jit(jax.vmap(jax.grad(total), (None, 0)))(x, counts)
     np.testing.assert_allclose(found, [n * x ** (n - 1) for n in counts], rtol=1e-14)
+
+
+def test_taylor_terms_and_moments():
+    rng = np.random.default_rng(0)
+    polynomial, (weight, t) = Polynomial(rng.normal(size=13)), rng.normal(size=(2, 4, 3))
+    terms = [polynomial.deriv(k)(t[0]) / float(mpmath.factorial(k)) for k in range(6)]
+    found = jax.jit(lambda c, w, t: (taylor(c, t[0], 6), moments(w, t, 13)))
+    found = found(polynomial.coef, weight, t)
+    np.testing.assert_allclose(found[0], terms, rtol=1e-11)
+    np.testing.assert_allclose(found[1], [(weight * t**k).sum(0) for k in range(13)], rtol=1e-12)
+
+
+def test_quick_rules_give_the_first_derivatives_and_jax_the_rest():
+    def function(scale, x):
+        return scale * jnp.sin(x)
+
+    # Each rule is marked by a wrong factor.
+    marked = with_quick_derivatives(
+        function,
+        forward=lambda scale, x: 2 * function(scale, x),
+        gradient=lambda weight, *given: jax.vjp(function, *given)[1](3 * weight),
+    )
+
+    def mapped(f):
+        return lambda p: jax.vmap(f, (None, 0))(p[0], p[1:, None])
+
+    point, forward, reverse = jnp.array([1.5, 0.3, 0.8]), jax.jacfwd, jax.jacrev
+    first, second = forward(mapped(function))(point), jax.hessian(mapped(function))(point)
+    for inner, mark in [(forward, 2), (reverse, 3)]:
+        np.testing.assert_allclose(jax.jit(inner(mapped(marked)))(point), mark * first)
+        for outer in (forward, reverse):
+            np.testing.assert_allclose(jax.jit(outer(inner(mapped(marked))))(point), second)

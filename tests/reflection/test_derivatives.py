@@ -61,6 +61,18 @@ def test_gradient_and_hessian_in_every_parameter(gradient_and_hessian, radius):
 
 
 @pytest.mark.optimised
+def test_the_gradient_alone_is_the_one_that_comes_with_the_hessian(gradient_and_hessian):
+    # Alone, it has a sweep of its own. The rows differ in their numbers of cells and of wells.
+    rng = np.random.default_rng(0)
+    amplitudes = [START[3:], [6, -5, 0.5, 0, 0, 0], [4, 0, 0, 0, 0, 0], *rng.normal(0, 3, (3, 6))]
+    radii = [np.inf, 1e6, 1000.0, 10.0, 3.0, 1.6, 0.02]
+    points = np.array([np.r_[400.0, radius, 2.0, row] for row in amplitudes for radius in radii])
+    found = jax.jit(jax.grad(lambda points: jax.vmap(angle)(points) @ np.arange(1, 43)))(points)
+    expected = np.array([gradient_and_hessian(point)[1] for point in points])
+    np.testing.assert_allclose(found / np.arange(1, 43)[:, None], expected, rtol=1e-8, atol=1e-9)
+
+
+@pytest.mark.optimised
 def test_second_derivatives_in_a_straight_crystal_with_twin_tops(gradient_and_hessian):
     def cosine_part(cosines):
         hessian, gradient = gradient_and_hessian(np.r_[400.0, np.inf, 2.0, cosines, np.zeros(3)])
@@ -159,14 +171,42 @@ def test_a_gradient_outside_jit_keeps_only_a_few_numbers_for_each_point():
     assert sum(x.size for x in jax.tree.leaves(kept)) < 20 * force.size
 
 
-def test_the_kernel_runs_inside_shard_map():
+class Cliff(vrjax.Potential):
+    """V is 0 over `width`, then rises in a line to `height`, from which it drops."""
+
+    period: float
+    height: float
+    width: float
+
+    def cusps(self):
+        return [0.0, self.width]
+
+    def __call__(self, x):
+        return self.height * jax.nn.relu(x % self.period - self.width) / (self.period - self.width)
+
+    def closed_form(self, force):
+        slope = self.height / (self.period - self.width) - force
+        at_foot = slope * (self.period - self.width)
+        at_shore = jax.nn.relu(at_foot - force * self.width)
+        flat = (at_foot**1.5 - at_shore**1.5) / force
+        return 2 / 3 * (at_foot**1.5 / slope + flat) / self.period
+
+
+def test_value_and_gradient_at_a_jump_inside_shard_map():
     mesh = jax.make_mesh((1,), ("points",), (AxisType.Auto,), devices=jax.devices()[:1])
     split = PartitionSpec("points")
     sharded = jax.shard_map(
         vrjax.reduced_angle, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split
     )
-    forces = jnp.array([0.0, 4.0, 60.0])
-    np.testing.assert_allclose(jax.jit(sharded)(SILICON, forces), reduced(SILICON, forces), 1e-13)
+
+    def results(function):
+        def weighted(parameters, forces):
+            return function(Cliff(*parameters), forces) @ jnp.arange(1.0, 4.0)
+
+        both = jax.jit(jax.value_and_grad(weighted, (0, 1)))
+        return np.hstack(jax.tree.leaves(both(np.array([2, 9, 1.2]), np.array([0.5, 3, 8]))))
+
+    np.testing.assert_allclose(results(sharded), results(Cliff.closed_form), rtol=1e-8)
 
 
 @pytest.mark.parametrize("x64", [True, False])

@@ -48,10 +48,15 @@ def searching_loop(
     return _searching_loop((given, carry), visit, largest_in_batch(count), bound)
 
 
+def plain_loop(visit: Visit[Carry], given: Any, carry: Carry, count: Array, bound: int) -> Carry:
+    """A `searching_loop` that is quicker in forward mode, and has no reverse mode."""
+    count = largest_in_batch(count)
+    return lax.fori_loop(0, count, lambda step, carry: visit(step, given, carry, None)[0], carry)
+
+
 @eqx.filter_custom_jvp
 def _searching_loop(inputs: Any, visit: Visit[Carry], count: Array, bound: int) -> Carry:
-    given, carry = inputs
-    return lax.fori_loop(0, count, lambda step, carry: visit(step, given, carry, None)[0], carry)
+    return plain_loop(visit, *inputs, count, bound)
 
 
 @_searching_loop.def_jvp

@@ -1,6 +1,9 @@
 """Polynomials. The first axis holds the coefficients of 1, t, t², …."""
 
-from functools import partial
+from collections.abc import Sequence
+from functools import partial, reduce
+from itertools import accumulate
+from operator import add, mul
 from typing import Any
 
 import jax
@@ -37,13 +40,13 @@ def horner(coefficients: Array, *points: ArrayLike) -> tuple[Array, ...]:
 @jax.custom_jvp
 @jax.jit
 def value(coefficients: Array, t: Array) -> Array:
-    """p(t) by Estrin's scheme, whose products the processor can run side by side."""
-    terms = jnp.unstack(coefficients)
-    while len(terms) > 1:
-        pairs = zip(terms[::2], terms[1::2], strict=False)
-        terms = (*(low + high * t for low, high in pairs), *terms[len(terms) // 2 * 2 :])
-        t = t * t
-    return terms[0]
+    """p(t) by Horner's rule in t³, whose three chains the processor can run side by side."""
+
+    def by_horner(terms: Sequence[Array], x: Array) -> Array:
+        return reduce(lambda so_far, term: so_far * x + term, reversed(terms))
+
+    terms, cube = jnp.unstack(coefficients), t**3
+    return by_horner([by_horner(terms[first::3], cube) for first in range(3)], t)
 
 
 @partial(value.defjvp, symbolic_zeros=True)
@@ -71,16 +74,16 @@ def response(d_coefficients: Array, t: Array) -> Array:
 def _in_blocks(coefficients: Array, t: Array) -> Array:
     """p(t) as a bilinear form in low and high powers, whose transpose is one matrix product."""
     block = jnp.pad(coefficients, (0, -coefficients.size % _BLOCK)).reshape(-1, _BLOCK)
-    partial_sums = jnp.tensordot(block, _powers(t, _BLOCK), 1, precision=lax.Precision.HIGHEST)
-    return jnp.sum(_powers(t**_BLOCK, len(block)) * partial_sums, axis=0)
+    partial_sums = jnp.tensordot(block, powers(t, _BLOCK), 1, precision=lax.Precision.HIGHEST)
+    return jnp.sum(powers(t**_BLOCK, len(block)) * partial_sums, axis=0)
 
 
 def _by_powers(coefficients: Array, t: Array) -> Array:
     """p(t) as a sum, whose transpose a GPU does in one kernel without storing the powers."""
-    return jnp.sum(coefficients.reshape(-1, *[1] * t.ndim) * _powers(t, coefficients.size), axis=0)
+    return jnp.sum(coefficients.reshape(-1, *[1] * t.ndim) * powers(t, coefficients.size), axis=0)
 
 
-def _powers(t: Array, count: int) -> Array:
+def powers(t: Array, count: int) -> Array:
     """1, t, t², … along a new first axis. XLA vectorises this, and not a `stack`."""
     exponent = jnp.arange(count).reshape(count, *[1] * t.ndim)
     square = t[None]
@@ -95,3 +98,21 @@ def derivative(coefficients: Array) -> Array:
     """The coefficients of p′."""
     orders = np.arange(1, len(coefficients), dtype=coefficients.dtype)
     return coefficients[1:] * orders.reshape(-1, *[1] * (coefficients.ndim - 1))
+
+
+def taylor(coefficients: Array, t: Array, count: int) -> Array:
+    """p(t), p′(t), p″(t)/2, … along a new first axis, for one polynomial."""
+    rows = [coefficients]
+    for order in range(1, count):
+        rows.append(jnp.append(derivative(rows[-1]) / order, 0))
+    return value(jnp.stack(rows, axis=1)[..., None], t[None])
+
+
+def moments(weight: Array, t: Array, count: int) -> Array:
+    """Σ weight·tᵏ over the first axis, for each k below `count`."""
+    zero, sums = jnp.zeros((), t.dtype), []
+    # The sums of one `reduce` share their products. With more than five, a CPU does not vectorise.
+    for first in range(0, count, 5):
+        terms = [*accumulate([t] * min(4, count - first - 1), mul, initial=weight * t**first)]
+        sums += lax.reduce(terms, [zero] * len(terms), lambda a, b: [*map(add, a, b)], [0])
+    return jnp.stack(sums)

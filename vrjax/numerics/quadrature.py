@@ -8,7 +8,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from vrjax.numerics.guards import sqrt
-from vrjax.numerics.schedule import either
+from vrjax.numerics.schedule import either, skip_unless
 
 
 def gauss_legendre(order: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -32,12 +32,12 @@ def square_root_rule(
     a, b = sqrt(constant), linear / 2
     # Everything is written in e − 1, which keeps its digits when the roots are far away.
     reach = (1 + (1 + linear) / (jnp.sqrt(constant + linear + 1) + a)) / (a + b)
-    for _ in range(2):
-        reach = reach / (jnp.sqrt(1 + reach) + 1)
+    reach = jnp.sqrt(jnp.sqrt(1 + reach)) - 1
 
     x, w = gauss_legendre(order)
     # The fourth power thins the nodes at the far end. This gives some back.
-    x, w = x * (1.25 - x / 4), w * (1.25 - x / 2)
+    back = 0.25 if singular else 0.35
+    x, w = x * (1 + back * (1 - x)), 4 * w * (1 + back * (1 - 2 * x))
     nodes, weights = (y.astype(a.dtype).reshape(order, *[1] * a.ndim) for y in (x, w))
     a, b, reach = a[None], b[None], reach[None]
     rise = reach * nodes
@@ -45,12 +45,16 @@ def square_root_rule(
     log_weights = reach * weights * shrink
     if singular:
         # With the roots closer than the first node, there is a stretch on which only ln e varies.
-        missed = jnp.log1p(reach) - total(log_weights)[None]
+        missed = skip_unless(
+            jnp.any(reach > 2),
+            lambda: 4 * jnp.log1p(reach) - total(reach * weights / (1 + reach * nodes))[None],
+            lambda: jnp.zeros_like(reach),
+        )
         log_weights = log_weights + jnp.where(nodes == nodes[:1], missed, 0)
     for _ in range(2):
         rise, shrink = rise * (2 + rise), shrink * shrink
     s = rise * (a + (a + b) / 2 * rise) * shrink
-    return s, 4 * log_weights * (a + (a + b) * rise - s)
+    return s, log_weights * (a + (a + b) * rise - s)
 
 
 def total(terms: Array) -> Array:
@@ -60,5 +64,7 @@ def total(terms: Array) -> Array:
 
 def _times_ones(terms: Array) -> Array:
     """A sum as a product, because XLA's CPU back end unfuses what feeds a `sum`."""
+    half = len(terms) // 2
+    terms = terms[:half] + terms[half:]
     ones = jnp.ones(len(terms), terms.dtype)
     return jnp.tensordot(ones, terms, 1, precision=lax.Precision.HIGHEST)

@@ -16,7 +16,7 @@ from jax import Array, lax
 
 Result = TypeVar("Result")
 
-_BINS, _LANES = 32, 512
+_BINS, _LANES = 64, 512
 
 
 def per_platform(*, cpu: Any, gpu: Any) -> Any:
@@ -76,6 +76,12 @@ def skip_unless(needed: Array, work: Callable[[], Result], idle: Callable[[], Re
     So where it is not needed, `work()` must be harmless, and as good as `idle()`.
     """
     return lax.cond(largest_in_batch(needed) | per_platform(cpu=False, gpu=True), work, idle)
+
+
+def stored(work: Callable[[], Result], positive: Array) -> Result:
+    """`work()`, which a CPU would otherwise do again for each use. Only a branch stops that."""
+    work = jax.jit(work)
+    return skip_unless(positive > 0, work, lambda: jax.tree.map(jnp.zeros_like, work()))
 
 
 def add_up(
@@ -154,7 +160,8 @@ def _rough_ranks(keys: Array) -> Array:
     counters = rows * _LANES + jnp.arange(_LANES, dtype=jnp.int32)[None]
 
     def tally(counts: Array, row: Array) -> tuple[Array, Array]:
-        return counts.at[row].add(1), counts[row]
+        counts = counts.at[row].add(1)
+        return counts, counts[row] - 1  # Read before the update, they would have to be copied.
 
     counts, earlier = lax.scan(tally, jnp.zeros_like(bins, shape=(_BINS + 1) * _LANES), counters)
     return ((jnp.cumsum(counts) - counts)[counters] + earlier).ravel()[: keys.size]

@@ -61,7 +61,8 @@ class Cells(NamedTuple):
 
     def cell(self, index: Array) -> Cell:
         """The cell at any `index`, counted cyclically, with `left` in the first period."""
-        return jax.tree.map(lambda field: field[index % self.count], self.row)
+        index = index % self.count
+        return jax.tree.map(lambda field: field[index], self.row)
 
     def fraction_of(self, force: Array) -> Array:
         """A smooth map of the forces up to the critical one, finite or not, onto [0, 1]."""

@@ -12,13 +12,14 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from vrjax.numerics.guards import negligible, ratio, rsqrt, sqrt
-from vrjax.numerics.polynomials import horner, response, value
+from vrjax.numerics.polynomials import response, taylor, value
 from vrjax.numerics.quadrature import square_root_rule, total
-from vrjax.numerics.schedule import skip_unless
+from vrjax.numerics.schedule import skip_unless, stored
 from vrjax.reflection.wells import Panel
 
-_ORDER, _SLOPE_ORDER, _FLOAT32_ORDER = 16, 14, 8
+_ORDER, _FLOAT32_ORDER = 14, 8
 _RIPPLED_ORDER = 24  # A ripple in the curvature puts complex roots near a panel.
+_TAYLOR_TERMS = 6
 
 
 @jax.custom_jvp
@@ -26,7 +27,8 @@ def area(polynomial: Array, half_width: Array, tilt: Array, panel: Panel) -> Arr
     """∫ √depth dx."""
 
     def by_rule(order: int) -> Array:
-        _, t, weight = _nodes(polynomial, panel, order, singular=False)
+        s, weight = _nodes(polynomial, panel, order, singular=False)
+        t = panel.anchor[None] + panel.span[None] * s
         depth = panel.level[None] + tilt[None] * t - value(polynomial, t)
         return half_width * abs(panel.span) * total(weight * sqrt(depth))
 
@@ -35,53 +37,53 @@ def area(polynomial: Array, half_width: Array, tilt: Array, panel: Panel) -> Arr
 
 def area_slope(polynomial: Array, half_width: Array, tilt: Array, panel: Panel) -> Array:
     """−(1/2)·∫ (b − x)/√depth dx."""
-    s, t, weight = _nodes(polynomial, panel, _SLOPE_ORDER, singular=True)
-    lever = (panel.barrier - panel.anchor)[None] - panel.span[None] * s
-    moment = total(weight * lever * rsqrt(_depth_from_anchor(polynomial, panel, s, t)))
-    return -(half_width**2) / 2 * abs(panel.span) * moment
+    step, gain = gains(polynomial, half_width, tilt, panel)
+    return -half_width * total(gain * ((panel.barrier - panel.anchor)[None] - step))
 
 
 @partial(area.defjvp, symbolic_zeros=True)
 def _area_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     """∫ δdepth/(2√depth) dx. The ends move too, but there depth = 0 or another panel takes over."""
-    polynomial, half_width, _, panel = primals
+    _, half_width, _, panel = primals
     d_polynomial, d_half_width, d_tilt, d_panel = tangents
-
-    @jax.jit
-    def at_nodes() -> tuple[Array, Array, Array]:
-        s, t, weight = _nodes(polynomial, panel, _SLOPE_ORDER, singular=True)
-        depth = _depth_from_anchor(polynomial, panel, s, t)
-        return t, depth, weight * rsqrt(depth)
-
-    # Only a branch makes a CPU store these, where it would compute them again for each sum.
-    t, depth, gain = skip_unless(
-        half_width > 0, at_nodes, lambda: jax.tree.map(jnp.zeros_like, at_nodes())
-    )
-
-    d_area = jnp.zeros_like(panel.span)
+    step, gain = gains(*primals)
+    t, result = panel.anchor[None] + step, area(*primals)
+    d_area = jnp.zeros_like(result)
     if not isinstance(d_panel.level, SymbolicZero):
         d_area += d_panel.level * total(gain)
     if not isinstance(d_tilt, SymbolicZero):
         d_area += d_tilt * total(gain * t)
     if not isinstance(d_polynomial, SymbolicZero):
         d_area -= jnp.sum(gain * response(d_polynomial, t), axis=0)
-    d_area = half_width / 2 * d_area
     if not isinstance(d_half_width, SymbolicZero):
-        d_area += d_half_width * total(gain * depth)
-    return area(*primals), abs(panel.span) * d_area
+        d_area += d_half_width / half_width * result
+    return result, d_area
 
 
-def _depth_from_anchor(polynomial: Array, panel: Panel, s: Array, t: Array) -> Array:
-    """The depth without the cancellation in level − W, which 1/√depth would magnify."""
-    anchor, span, gap, slope = (x[None] for x in panel[:4])
-    return gap + s * (slope - s * span**2 * horner(polynomial, anchor, anchor, t)[2])
+@jax.jit
+def gains(polynomial: Array, half_width: Array, tilt: Array, panel: Panel) -> tuple[Array, Array]:
+    """Nodes, as steps in t from the anchor, and their weights in ∫ … dx/(2√depth)."""
+    # Without its first two terms, the polynomial loses fewer digits in a difference.
+    curved, anchor = polynomial.at[:2].set(0), panel.anchor
+    terms = stored(lambda: taylor(curved, anchor, _TAYLOR_TERMS), half_width)
+
+    def at_nodes() -> tuple[Array, Array]:
+        s, weight = _nodes(polynomial, panel, _ORDER, singular=True)
+        step = panel.span[None] * s
+        # Next to the anchor even that difference is rounding error, which 1/√depth would magnify.
+        near = abs(step) < jnp.finfo(s.dtype).eps ** (1 / _TAYLOR_TERMS)
+        by_series = panel.slope[None] * s - step**2 * value(terms[2:, None], step)
+        rise = value(curved, anchor[None] + step) - terms[:1]
+        by_difference = (tilt - polynomial[1])[None] * step - rise
+        depth = panel.gap[None] + jnp.where(near, by_series, by_difference)
+        return step, (half_width / 2 * abs(panel.span))[None] * weight * rsqrt(depth)
+
+    return stored(at_nodes, half_width)
 
 
-def _nodes(
-    polynomial: Array, panel: Panel, order: int, singular: bool
-) -> tuple[Array, Array, Array]:
-    """The nodes as fractions of the span and in t, and their weights, along a new first axis."""
-    anchor, span, gap, slope, bend = panel[:5]
+def _nodes(polynomial: Array, panel: Panel, order: int, singular: bool) -> tuple[Array, Array]:
+    """The nodes as fractions of the span, and their weights, along a new first axis."""
+    span, gap, slope, bend = panel[1:5]
     slope = jnp.maximum(slope, 0)
     # Next to an inflection the cubic term takes the place of the bend.
     least = (gap + slope + jnp.maximum(-polynomial[2] * span**2, 0)) / 16
@@ -90,5 +92,4 @@ def _nodes(
     # At a barrier top there is no root to resolve, but the bend may be small: grade a little.
     constant = jnp.where(constant + linear > negligible(gap), constant, 0.01)
     order = order if gap.dtype == jnp.float64 else _FLOAT32_ORDER
-    s, weight = square_root_rule(constant, linear, order, singular=singular)
-    return s, anchor[None] + span[None] * s, weight
+    return square_root_rule(constant, linear, order, singular=singular)

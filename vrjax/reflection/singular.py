@@ -9,7 +9,7 @@ from jax import Array, lax
 from vrjax.numerics.guards import ratio
 from vrjax.numerics.loops import searching_loop
 from vrjax.reflection.cells import Cells, steepest_slopes
-from vrjax.reflection.wells import Barrier, Roots, cross_cell, no_barrier
+from vrjax.reflection.wells import Barrier, cross_cell, find_top, no_barrier
 
 
 class SingularForces(NamedTuple):
@@ -72,12 +72,14 @@ def _knots(cells: Cells) -> tuple[Knot, Knot]:
 def _barriers(cells: Cells, force: Array) -> tuple[Barrier, Barrier]:
     """The barrier at the right and at the left knot of each cell, each cell with its own force."""
 
-    def visit(step: Array, given: tuple[Cells, Array], carry: Any, known: Roots | None) -> Any:
+    def visit(step: Array, given: tuple[Cells, Array], carry: Any, known: Array | None) -> Any:
         (cells, force), (barrier, *kept) = given, carry
-        crossed, _, roots = cross_cell(cells.cell(-step), barrier, force, cells.tolerance, known)
+        cell = cells.cell(-step)
+        top = find_top(cell, force, known)
+        crossed, _ = cross_cell(cell, top, barrier, force, cells.tolerance)
         own = jnp.arange(cells.capacity) == cells.count - step
         kept = jax.tree.map(lambda *x: jnp.where(own, *x), [barrier, crossed], kept)
-        return (crossed, *kept), roots
+        return (crossed, *kept), top.t
 
     start = (no_barrier(cells, force),) * 3
     _, right, left = searching_loop(

@@ -45,21 +45,25 @@ class Panel(NamedTuple):
     bend: Array
     level: Array  # The W of the well's barrier, with x measured from the cell's centre,
     barrier: Array  # and its t, which may lie far beyond the cell.
+    own: Array  # Whether that is the top of this cell.
     rippled: Array
 
 
-class Roots(NamedTuple):
-    """The t of a cell's top and of its shore, or None for one that is yet to be found."""
+class Top(NamedTuple):
+    """The only point of a cell at which W can first rise above the barrier."""
 
-    top: Array | None = None
-    shore: Array | None = None
-
-
-class _Top(NamedTuple):
     t: Array
     height: Array  # V
     slope: Array  # dW/dt
     curvature: Array  # half of d²W/dt²
+
+
+class Crossing(NamedTuple):
+    """Where the barrier at a cell's left knot comes from. If from neither, it has not changed."""
+
+    top: Array  # The t of the cell's top,
+    emerges: Array  # whether that is above the barrier on the right,
+    walled: Array  # and whether the cell's rim is above both.
 
 
 def no_barrier(cells: Cells, force: Array) -> Barrier:
@@ -68,36 +72,67 @@ def no_barrier(cells: Cells, force: Array) -> Barrier:
     return Barrier(zero + lax.stop_gradient(cells.highest - 2 * cells.depth), zero)
 
 
+def find_top(cell: Cell, force: Array, known: Array | None = None) -> Top:
+    """The crest of W in a cell, or else the left end. A t that is `known` is not sought again."""
+    zero, tilt = jnp.zeros_like(force), force * cell.half_width
+    height, slope, second, _ = cell.ends[0]
+    rises = cell.concave & (slope > 0)
+
+    def at_left_end() -> Top:
+        return Top(zero - 1, zero + height, slope - tilt, zero + second / 2)
+
+    def at_crest() -> Top:
+        t = jnp.where(rises, crest(cell.coefficients, tilt, known), -1)
+        end_slope = jnp.where(t < 0, slope, cell.ends[1, 1]) - tilt
+        curvature = value(derivative(derivative(cell.coefficients)), t) / 2
+        top_height = jnp.where(rises, value(cell.coefficients, t), height)
+        return Top(t, top_height, jnp.where(abs(t) < 1, 0, end_slope), curvature)
+
+    return skip_unless(rises, at_crest, at_left_end)
+
+
 def cross_cell(
-    cell: Cell, barrier: Barrier, force: Array, tolerance: Array, known: Roots | None
-) -> tuple[Barrier, Callable[[Array], Panel], Roots]:
-    """Carry the barrier from a cell's right knot to its left, and give the wells on the way.
+    cell: Cell, top: Top, barrier: Barrier, force: Array, tolerance: Array
+) -> tuple[Barrier, Crossing]:
+    """Carry the barrier from a cell's right knot to its left."""
+    half_width = cell.half_width
+    # A tie goes to the left, which is the way that a small force would break it.
+    emerges = _depth(barrier, top.height, half_width * (1 - top.t), force, tolerance) <= 0
+    height = jnp.where(emerges, top.height, barrier.height)
+    distance = jnp.where(emerges, half_width * (1 + top.t), barrier.distance + 2 * half_width)
+    walled = _depth(Barrier(height, distance), cell.rim, 0, force, tolerance) < 0
+    crossed = Barrier(jnp.where(walled, cell.rim, height), jnp.where(walled, 0, distance))
+    return crossed, Crossing(top.t, emerges, walled)
+
+
+def find_wells(
+    cell: Cell, top: Top, barrier: Barrier, force: Array, tolerance: Array, known: Array | None
+) -> tuple[Callable[[Array], Panel], Array]:
+    """The wells in a cell, under the barrier at its right knot, and the t of its shore.
 
     They are two panels, of which either may be empty. In a concave cell they lie on either side
-    of the top. In a convex one they are the two halves of one well, if both of its ends are
-    shallow.
+    of the top. In a convex one they share one well, in halves if both of its ends are shallow.
     """
-    half_width, concave, known = cell.half_width, cell.concave, known or Roots()
+    half_width, concave = cell.half_width, cell.concave
     tilt = force * half_width
+    top_depth = _depth(barrier, top.height, half_width * (1 - top.t), force, tolerance)
+    end_depth = _depth(barrier, cell.ends[1, 0], 0, force, tolerance)
+    end_slope = cell.ends[1, 1] - tilt
 
-    def depth_at(t: ArrayLike, height: Array) -> Array:
-        distance = barrier.distance + half_width * (1 - t)
-        return snap(barrier.height - height, tolerance) - force * distance
-
-    top = _top(cell, tilt, known.top)
-    top_depth = depth_at(top.t, top.height)
-    end_depth, end_slope = depth_at(1, cell.ends[1, 0]), cell.ends[1, 1] - tilt
-    level = top.height - tilt * top.t + top_depth
-
-    # A tie goes to the left, which is the way that a small force would break it.
     emerges = top_depth <= 0
     dry = emerges & (end_depth <= 0) & (end_slope <= 0)
     # Where W only touches the level, the shore is the top itself, and must move with it.
     crosses = emerges & ~dry & ((top_depth < 0) | (top.slope < 0))
-    excess = jnp.where(crosses, -top_depth, 0)
-    shore, shore_slope = _shore(cell, tilt, top, level, excess, known.shore)
+    shore, shore_slope = skip_unless(
+        crosses.any(),
+        lambda: _shore(cell, tilt, top, jnp.where(crosses, -top_depth, 0), known),
+        lambda: (top.t, top.slope),
+    )
     shore = jnp.where(dry, 1, shore)
-    halved = ~concave & (end_depth <= _CLEARANCE * (1 - shore) * end_slope)
+    width = 1 - shore
+    shallow_end = ~concave & (end_depth <= _CLEARANCE * width * end_slope)
+    shallow_shore = emerges | (top_depth <= -_CLEARANCE * width * shore_slope)
+    by_end = jnp.where(shallow_end, jnp.where(shallow_shore, width / 2, width), 0)
 
     def panel(leftward: Array) -> Panel:
         """From the shore rightward, or leftward from the top or from a convex cell's right end."""
@@ -105,8 +140,7 @@ def cross_cell(
         def pick(from_shore: Array, from_top: Array, from_end: ArrayLike) -> Array:
             return jnp.where(leftward, jnp.where(concave, from_top, from_end), from_shore)
 
-        half = jnp.where(halved, (1 - shore) / 2, 0)
-        span = pick(1 - shore - half, -1 - top.t, -half)
+        span = pick(width - by_end, -1 - top.t, -by_end)
         gap = pick(top_depth, top_depth, end_depth)
         own = leftward & concave & emerges
         return Panel(
@@ -117,46 +151,29 @@ def cross_cell(
             bend=-top.curvature * span**2,
             level=top.height - tilt * top.t + jnp.where(own, 0, top_depth),
             barrier=jnp.where(own, top.t, 1 + barrier.distance / half_width),
+            own=own,
             rippled=cell.rippled,
         )
 
-    height = jnp.where(emerges, top.height, barrier.height)
-    distance = jnp.where(emerges, half_width * (1 + top.t), barrier.distance + 2 * half_width)
-    walled = snap(height - cell.rim, tolerance) - force * distance < 0
-    crossed = Barrier(jnp.where(walled, cell.rim, height), jnp.where(walled, 0, distance))
-    return crossed, panel, Roots(top.t, shore)
+    return panel, shore
 
 
-def _top(cell: Cell, tilt: Array, known: Array | None) -> _Top:
-    """The only point at which W can first rise above the barrier: its crest, or the left end."""
-    zero = jnp.zeros_like(tilt)
-    height, slope, second, _ = cell.ends[0]
-    left_end = _Top(zero - 1, zero + height, slope - tilt, zero + second / 2)
-    rises = cell.concave & (slope > 0)
-
-    def at_crest() -> _Top:
-        t = jnp.where(rises, crest(cell.coefficients, tilt, known), -1)
-        end_slope = jnp.where(t < 0, slope, cell.ends[1, 1]) - tilt
-        curvature = value(derivative(derivative(cell.coefficients)), t) / 2
-        top_height = jnp.where(rises, value(cell.coefficients, t), height)
-        return _Top(t, top_height, jnp.where(abs(t) < 1, 0, end_slope), curvature)
-
-    return skip_unless(rises, at_crest, lambda: left_end)
+def _depth(
+    barrier: Barrier, height: Array, inside: ArrayLike, force: Array, tolerance: Array
+) -> Array:
+    """How far W is below a barrier, `inside` Å to the left of its knot, where V is `height`."""
+    return snap(barrier.height - height, tolerance) - force * (barrier.distance + inside)
 
 
 def _shore(
-    cell: Cell, tilt: Array, top: _Top, level: Array, excess: Array, known: Array | None
+    cell: Cell, tilt: Array, top: Top, excess: Array, known: Array | None
 ) -> tuple[Array, Array]:
-    """The t at which W has fallen to `level` from `excess` above it at the top, and dW/dt there."""
+    """The t at which W has fallen by `excess` from the top, and dW/dt there."""
     offset = parabola_root(excess, top.slope, top.curvature)
     near = top.t + offset, top.slope + 2 * top.curvature * offset
     # Close to the top, W − level is all rounding error, and the parabola is exact.
     far = offset > last_step(offset.dtype)
-
-    def seek() -> tuple[Array, Array]:
-        bracket = top.t, jnp.where(far, 1, top.t)
-        t = falling_root(cell.coefficients, level, tilt, jnp.minimum(near[0], 1), *bracket, known)
-        slope = value(derivative(cell.coefficients), t) - tilt
-        return jnp.where(far, t, near[0]), jnp.where(far, slope, near[1])
-
-    return skip_unless(far.any(), seek, lambda: near)
+    level, bracket = top.height - tilt * top.t - excess, (top.t, jnp.where(far, 1, top.t))
+    t = falling_root(cell.coefficients, level, tilt, jnp.minimum(near[0], 1), *bracket, known)
+    slope = value(derivative(cell.coefficients), t) - tilt
+    return jnp.where(far, t, near[0]), jnp.where(far, slope, near[1])
