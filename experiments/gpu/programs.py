@@ -108,3 +108,5 @@ def _beams(silicon: vrjax.Potential) -> Iterator[Program]:
     yield Program("The same for 256 beams", solve, (*beam, points(256), edges), budget)
     mapped = jax.vmap(solve, (None, None, None, 0, None))
     yield Program("The same by `vmap`", mapped, (*beam, points(256), edges))
+    slopes = gradient(lambda *crossing: solve(*crossing).channeled)
+    yield Program("The gradient of their channeled shares", slopes, (*beam, points(256), edges))

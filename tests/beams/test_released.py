@@ -130,6 +130,14 @@ def test_bad_arguments_are_named(change, message):
         vrjax.beam_distribution(**arguments | change)
 
 
+def test_one_result_alone_has_a_gradient():
+    def channeled(lengths):
+        found = vrjax.beam_distribution(SILICON, 400.0, 10.0, lengths, 0.0, WIDE, mass_gev=PROTON)
+        return found.channeled.sum()
+
+    chex.assert_shape(jax.eval_shape(jax.grad(channeled), np.ones(3)), (3,))
+
+
 def results(scale):
     radius, length, entry, pv, u = scale * np.array([4.0, 2e-4, 5e-6, 400.0, 0.075])
     found = vrjax.beam_distribution(

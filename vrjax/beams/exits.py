@@ -105,7 +105,7 @@ def _end_of_reflection(row: list[BentCrystal], beam: Beam, critical_rad: float) 
 
 @brief_program
 def _reflection(potential: Potential, pv_gev: Any, radius_m: Any) -> tuple[Array, Array]:
-    cells = cut_into_cells(potential)
+    cells: Any = cut_into_cells(potential)
     return mean_angle(cells, pv_gev, radius_m), angle_spread(cells, pv_gev, radius_m)
 
 

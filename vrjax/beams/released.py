@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.beams.exits import binned
 from vrjax.beams.solver import solve
+from vrjax.beams.track import as_results
 from vrjax.coherent.edges import checked_edges
 from vrjax.potentials.crystals import Crystal
 from vrjax.setup.beam import Beam
@@ -123,5 +123,5 @@ def _distribution(
 ) -> BeamDistribution:
     edges, smearing = checked_edges(edges_rad), checked_width("smearing_rad", smearing_rad)
     found = solve(row, beam, smearing, refinement, capacity)
-    shares = jax.device_put((found.channeled, found.nuclear_exposure))
+    shares = as_results((found.channeled, found.nuclear_exposure))
     return BeamDistribution(binned(found.exit, edges), *shares)

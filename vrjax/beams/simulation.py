@@ -14,6 +14,7 @@ from vrjax.beams.exits import Counted, Exits, binned, default_range, summary_of
 from vrjax.beams.resolution import narrow_peak_warnings, resolution_warnings
 from vrjax.beams.scales import absorbed_share, find_scales, on_host
 from vrjax.beams.solver import solve
+from vrjax.beams.track import as_results
 from vrjax.beams.tracked import track_gaussian, track_given
 from vrjax.coherent.edges import checked_edges
 from vrjax.numerics.arguments import is_traced
@@ -149,7 +150,11 @@ def simulate(
         progress: Called with the number of particles that have just been tracked.
     """
     row = list(crystal) if isinstance(crystal, Sequence) else [crystal]
-    for one in row or [crystal]:
+    if not row:
+        raise ValueError(
+            "crystal must be a vrjax.BentCrystal or a list of them, got an empty list."
+        )
+    for one in row:
         check_types(one, beam)
     smearing = checked_width("smearing_rad", smearing_rad)
     shape = broadcast_shape(row, beam, smearing_rad=smearing)
@@ -176,7 +181,7 @@ def simulate(
         found, columns = solve(row, beam, smearing, refinement, capacity), None
         absorbed = absorbed_share(row, beam, found.exposures)
         exits, shares = found.exit, (found.channeled, found.nuclear_exposure, absorbed)
-    channeled, exposure, absorbed = (x if is_traced(x) else jax.device_put(x) for x in shares)
+    channeled, exposure, absorbed = as_results(shares)
     result = Simulation(
         None, None, channeled, exposure, absorbed, columns, exits, (row, beam, smearing)
     )

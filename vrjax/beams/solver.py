@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -24,8 +25,9 @@ _CAPACITIES = (1, 4, 16, 64)
 _TRACED_CAPACITY = 4
 _MOST_POSITIONS = 4096
 _REFINEMENT = Rule(lambda x: (x >= 0.5) & (x <= 8), "between 0.5 and 8")
-# A GPU advances as many beams side by side as have this many cells: 512 of Si(110).
-_GPU_CELLS = 2**23
+# A GPU advances as many beams side by side as have so many cells: 512 of Si(110), in about 4 GB.
+# A gradient keeps some hundred states of each, and so takes fewer.
+_GPU_CELLS, _GPU_CELLS_FOR_SLOPES = 2**23, 2**20
 
 
 def solve(
@@ -89,7 +91,23 @@ def follow_courses(courses: Course, *, grid: Grid) -> Outcome:
 
 @program
 def _side_by_side(courses: Course, *, grid: Grid) -> Outcome:
-    most = max(_GPU_CELLS // (grid.positions * grid.angles + grid.outer_angles), 1)
+    return _in_groups(courses, grid)
+
+
+@eqx.filter_custom_jvp
+def _in_groups(courses: Course, grid: Grid) -> Outcome:
+    return _grouped(courses, grid, _GPU_CELLS)
+
+
+@_in_groups.def_jvp
+def _(primals: Any, tangents: Any) -> Any:
+    courses, grid = primals
+    fewer = partial(_grouped, grid=grid, cells=_GPU_CELLS_FOR_SLOPES)
+    return eqx.filter_jvp(fewer, (courses,), tangents[:1])
+
+
+def _grouped(courses: Course, grid: Grid, cells: int) -> Outcome:
+    most = max(cells // (grid.positions * grid.angles + grid.outer_angles), 1)
     return for_each(partial(follow_course, grid), courses, cpu=1, gpu=most)
 
 

@@ -9,7 +9,10 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # These cut the time to compile threefold, and make the code several times slower.
-LEAST_EFFORT = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+LEAST_EFFORT: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 _runners: list[Callable[..., Any]] = []
 
@@ -63,8 +66,9 @@ def _program(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     import jax
     import numpy as np
 
-    nested = eqx.filter_jit(function)
-    alone = eqx.filter_jit(function, compiler_options=options) if options else nested
+    jit: Any = eqx.filter_jit
+    nested = jit(function)
+    alone = jit(function, compiler_options=options) if options else nested
 
     @functools.wraps(function)
     def call(*arguments: Any, **static: Any) -> Any:

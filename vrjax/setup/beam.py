@@ -47,14 +47,15 @@ class Beam(eqx.Module):
         charge: ArrayLike | None = None,
         mass_gev: ArrayLike | None = None,
     ) -> None:
-        found = _species(particle, charge, mass_gev)
+        found: Any = _species(particle, charge, mass_gev)
         self.notes = found.notes
         self.charge = checked("charge", found.charge, CHARGED, "A neutral one is not deflected.")
         self.mass_gev = checked("mass_gev", found.mass_gev, NON_NEGATIVE, "Give it in GeV/c².")
         self.divergence_rad = checked_width("divergence_rad", divergence_rad)
         if (momentum_gev is None) == (pv_gev is None):
             raise ValueError("Give exactly one of momentum_gev and pv_gev.")
-        name, given = ("momentum_gev", momentum_gev) if pv_gev is None else ("pv_gev", pv_gev)
+        name = "momentum_gev" if pv_gev is None else "pv_gev"
+        given: Any = momentum_gev if pv_gev is None else pv_gev
         value = checked(name, checked(name, given, POSITIVE), _ENERGY, "The unit is GeV.")
         others = {"charge": self.charge, "divergence_rad": self.divergence_rad}
         aligned(**{name: value}, mass_gev=self.mass_gev, **others)

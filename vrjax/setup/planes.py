@@ -64,8 +64,8 @@ def checked_force(potential: Any, lattice: ThermalCrystal) -> Potential:
             "The beam gives the charge.",
         )
     if not is_traced(potential.period, lattice.lattice_constant):
-        own, planes = float(potential.period), np.ravel(np.asarray(lattice.lattice_constant))
-        periods = planes * lattice._planes.period
+        own, edges = float(potential.period), np.ravel(np.asarray(lattice.lattice_constant))
+        periods = edges * lattice._planes.period
         for period in periods[abs(own / periods - 1) > PERIOD_TOLERANCE]:
             raise ArgumentError(
                 Name("potential"),

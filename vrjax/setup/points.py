@@ -66,12 +66,12 @@ def points(crystal: Any, beam: Beam, **more: Any) -> Points:
     """`crystal` may be a row. Vectors of NumPy arrays stay in NumPy."""
     shape = broadcast_shape(crystal, beam, **more)
     leaves, structure = jax.tree.flatten((crystal, beam, *more.values()))
-    numbered = structure.unflatten(range(len(leaves)))
+    numbered = jax.tree.unflatten(structure, range(len(leaves)))
     places = named_numbers(*numbered[:2]) | dict(zip(more, numbered[2:], strict=True))
 
     def at(point: dict[str, Any]) -> tuple[Any, ...]:
         new = {places[name]: value for name, value in point.items()}
-        return structure.unflatten([new.get(place, leaf) for place, leaf in enumerate(leaves)])
+        return jax.tree.unflatten(structure, [new.get(*item) for item in enumerate(leaves)])
 
     def flat(x: Any) -> Any:
         return (np if isinstance(x, np.ndarray) else jnp).broadcast_to(x, shape).ravel()

@@ -65,7 +65,7 @@ def read_beam_case(
     bend: BendOptions,
     profile: ProfileOptions,
     blur: Blur,
-    **shape: float,
+    **shape: Any,
 ) -> BeamCase:
     """`shape` has further keywords of `BentCrystal`."""
     (divergence_rad, smearing_rad), terms = blur.widths(), profile.terms()

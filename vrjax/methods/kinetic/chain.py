@@ -46,14 +46,15 @@ def follow_course(grid: Grid, course: Course, *, averaged: bool = False) -> Outc
         return _moved(beam, shift, blur, grid=grid), results
 
     beam, crystals, frame = _start(course, grid=grid, averaged=averaged)
-    return _outcome(*scan_programs(cross, beam, crystals), frame)
+    beam, results = scan_programs(cross, beam, crystals)
+    return _outcome(beam, results, frame)
 
 
 @brief_program
 def _start(course: Course, *, grid: Grid, averaged: bool) -> tuple[Array, Any, _Frame]:
     """The beam on the outer array, and what is to be done with it at each crystal."""
     # Through this sum, the slope of an invalid result is NaN in every argument.
-    everything = sum(jnp.sum(x.real) for x in jax.tree.leaves(course))
+    everything: Any = sum(jnp.sum(x.real) for x in jax.tree.leaves(course))
     valid = course.needs(grid.refinement).met_by(grid) & jnp.isfinite(everything)
     stages = course.stages._replace(time=jnp.where(valid, course.stages.time, 0))
     turn = stages.curvature * stages.time
