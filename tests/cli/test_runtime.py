@@ -4,7 +4,7 @@ import sys
 
 # A small function stands in for the kernel, whose compilation would take most of the time.
 PROGRAM = """
-from vrjax.cli.runtime import configure_jax, run_compiled
+from vrjax.cli.runtime import configure_jax, run_program
 configure_jax()
 import vrjax
 
@@ -13,7 +13,7 @@ def third(potential, x, *, sign):
     return {"value": sign * potential.depth * x / 3}
 
 for sign, depth in [(1, 1.0), (1, 2.0), (-1, 1.0)]:
-    print(run_compiled(third, vrjax.Parabolic(depth, 1.0), 1.0, sign=sign)["value"])
+    print(run_program(third, (vrjax.Parabolic(depth, 1.0), 1.0), {"sign": sign}, {})["value"])
 """
 VALUES = [repr(1 / 3), repr(2 / 3), repr(-1 / 3)]
 

@@ -11,34 +11,18 @@ if TYPE_CHECKING:
 
 def figures(potential: "Potential", pv_gev: float, radius_m: float) -> dict[str, Any]:
     """By three programs, which compile side by side. Only the first depends on the crystal."""
-    cells = start_briefly(_cut, potential)
-    spread = start_briefly(_spread, cells, pv_gev, radius_m)
+    from vrjax.reflection.cells import cut_into_cells
+
+    cells = start_briefly(cut_into_cells, potential)
+    spread = start_briefly(vrjax.angle_spread, cells, pv_gev, radius_m)
     angles = start_briefly(_angles, cells, pv_gev, radius_m)
     return angles.result | {"spread": spread.result}
 
 
-def _cut(potential: "Potential") -> dict[str, Any]:
-    from vrjax.reflection.cells import cut_into_cells
-
-    cells = cut_into_cells(potential)
-    return cells._asdict() | {"row": cells.row._asdict()}
-
-
-def _as_cells(fields: dict[str, Any]) -> Any:
-    from vrjax.reflection.cells import Cell, Cells
-
-    return Cells(**fields)._replace(row=Cell(**fields["row"]))
-
-
-def _spread(fields: dict[str, Any], pv_gev: Any, radius_m: Any) -> Any:
-    return vrjax.angle_spread(_as_cells(fields), pv_gev, radius_m)
-
-
-def _angles(fields: dict[str, Any], pv_gev: Any, radius_m: Any) -> dict[str, Any]:
+def _angles(cells: Any, pv_gev: Any, radius_m: Any) -> dict[str, Any]:
     from vrjax.reflection.beam import checked_beam
     from vrjax.reflection.mean import angle_and_k
 
-    cells = _as_cells(fields)
     critical_radius = vrjax.critical_radius(cells, pv_gev)
     mean_angle, k_factor = angle_and_k(cells, *checked_beam(pv_gev, radius_m))
     return {

@@ -27,22 +27,8 @@ def configure_jax() -> None:
     watch_the_cache()
 
 
-def run_compiled(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
-    """`function(*arguments, **static)` as one compiled program, with NumPy results.
-
-    `function` is defined at the top level of a vrjax module. `arguments` are pytrees of arrays and
-    floats, and `static` are values that their `repr` identifies.
-    """
-    return Pending(function, arguments, static, {}).result
-
-
-def run_briefly(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
-    """`run_compiled` for a program on a few points, which optimising would only delay."""
-    return start_briefly(function, *arguments, **static).result
-
-
 def start_briefly(function: Callable[..., Any], *arguments: Any, **static: Any) -> "Pending":
-    """`run_briefly` without the wait, so that XLA compiles while Python traces the next program.
+    """A `brief_program` without the wait, so that XLA compiles while Python traces the next one.
 
     An argument may be the `Pending` of an earlier one.
     """

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from vrjax.cli.output import MICRORADIAN, console, print_table
-from vrjax.cli.runtime import run_briefly
+from vrjax.numerics.programs import brief_program
 
 if TYPE_CHECKING:
     from vrjax.potentials.base import Potential
@@ -27,7 +27,7 @@ def compare_approximations(
     """The approximations that apply, by name. Where the exact angle is 0 there is no error."""
     from vrjax.approx.comparison import approximate_angles
 
-    angles = run_briefly(approximate_angles, potential, pv_gev, radius_m)
+    angles = brief_program(approximate_angles)(potential, pv_gev, radius_m)
     return {
         name: {
             "mean_angle_urad": float(angles[name] / MICRORADIAN),

@@ -1,25 +1,17 @@
 """`vrjax distribution`: the angles of a beam that a thick crystal reflects."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
-import vrjax
 from vrjax.cli.options.case import Output, Plot, angle_range, check_outputs, read_angle, read_case
 from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Json, option
 from vrjax.cli.output import MICRORADIAN, Row, print_json, print_rows, print_warnings
-from vrjax.cli.runtime import run_compiled
-
-if TYPE_CHECKING:
-    from vrjax.potentials.base import Potential
 
 _BINS = 500
 _MOST_BINS = 100_000
-# The probability that the default range may leave out on each side.
-_TAIL = 1e-10
 
 
 def distribution(
@@ -61,19 +53,19 @@ def distribution(
             "At --radius inf all particles have the mean angle. Give a finite radius or --smearing."
         )
 
-    def probabilities(edges: np.ndarray) -> np.ndarray:
-        return run_compiled(_bins, case.potential, case.pv_gev, radius_m, edges, smearing_rad)
+    from vrjax.coherent.histogram import binned_angles, covering_range
 
+    crossing = case.potential, case.pv_gev, radius_m, smearing_rad
     scales = case.scales()
     mean, width = float(scales["mean_angle"]), math.hypot(scales["spread"], smearing_rad)
-    whole = _covering_range(probabilities, mean, width) if None in asked else (0.0, 0.0)
+    whole = covering_range(crossing, mean, width, _BINS) if None in asked else (0.0, 0.0)
     edges = np.linspace(*angle_range(asked, whole), bins + 1)
     if not np.diff(edges).all():
         raise ValueError(
             "The bins would be narrower than rounding error. Give --smearing, or a wider range "
             "with --from and --to."
         )
-    probability = probabilities(edges)
+    probability = binned_angles(*crossing, edges)
 
     given = case.given | {"smearing_urad": smearing_rad / MICRORADIAN}
     if output:
@@ -107,17 +99,3 @@ def distribution(
         hint = "none; give -o angles.csv or --plot angles.png"
         print_rows(case.title, [*rows, Row("files", "Files", files or hint)])
         print_warnings(warnings)
-
-
-def _covering_range(
-    probabilities: Callable[[np.ndarray], np.ndarray], mean: float, width: float
-) -> tuple[float, float]:
-    """Sought with the default number of bins, so that one program usually does both jobs."""
-    inner = mean + width * np.sinh(np.linspace(-7, 7, _BINS - 1))
-    found = probabilities(np.r_[-np.inf, inner, np.inf])
-    below, above = np.cumsum(found)[:-1], np.cumsum(found[::-1])[::-1][1:]
-    return inner[below < _TAIL].max(initial=inner[0]), inner[above < _TAIL].min(initial=inner[-1])
-
-
-def _bins(potential: "Potential", pv_gev: Any, radius_m: Any, edges: Any, smearing: Any) -> Any:
-    return vrjax.angle_distribution(potential, pv_gev, radius_m, edges, smearing_rad=smearing)

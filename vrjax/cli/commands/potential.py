@@ -9,8 +9,8 @@ import typer
 from vrjax.cli.options.case import UNRESOLVED, check_force, check_outputs, momenta_line
 from vrjax.cli.options.groups import BeamOptions, BendOptions, CrystalOptions, Json
 from vrjax.cli.output import Row, print_json, print_rows, print_warnings
-from vrjax.cli.runtime import run_briefly
 from vrjax.files.ions import momenta
+from vrjax.numerics.programs import brief_program
 
 
 def potential(
@@ -50,7 +50,7 @@ def potential(
     from vrjax.reflection.profile import profile
 
     force = centrifugal_force(pv_gev, radius_m) if tilted else 0.0
-    found = run_briefly(profile, crystal.build(projectile.charge), force)
+    found = brief_program(profile)(crystal.build(projectile.charge), force)
     if math.isnan(found["depth"]):
         raise ValueError(UNRESOLVED)
 
