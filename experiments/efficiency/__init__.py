@@ -1,0 +1,1 @@
+"""The averaged method against the solver, the reference beams and measurements."""
