@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from vrjax.design.climb import Point, climb
-from vrjax.design.goal import Score
+from vrjax.design.search import Score
 from vrjax.design.tolerance import find_tolerance
 
 OPEN = np.full(2, np.inf)

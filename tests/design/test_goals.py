@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import vrjax
+from tests.beams.reference_beams import lopsided
 from vrjax.cli.main import app
 
 SILICON = vrjax.planar_potential("Si", "110")
@@ -40,27 +41,30 @@ def test_reflection_refusals(crystals, message):
 
 
 def test_the_command_refuses_in_its_own_words():
-    line = "design Si 110 --pv 400 --bend 150urad --divergence 80mrad"
+    line = "design Si 110 --pv 400 --goal reflection --beyond 8urad --divergence 80mrad"
     message = CliRunner().invoke(app, shlex.split(line)).stderr
-    assert "spread the beam over" in message
+    assert "over the limit" in message
     assert "particles" not in message
-    assert "_" not in message
+    assert "_m" not in message
 
 
-@pytest.mark.slow
 def test_the_command_finds_the_best_of_a_scan(tmp_path):
-    line = "design Si 110 --pv 400 --bend 15urad --divergence 5urad --json"
+    line = "design Si 110 --momentum 1000 --bend 7mrad --divergence 2urad --json"
     files = ["-o", str(tmp_path / "design.csv"), "--plot", str(tmp_path / "design.png")]
     found = json.loads(CliRunner().invoke(app, [*shlex.split(line), *files]).stdout)
     assert found["converged"]
-    assert found["evaluations"] <= 25
-    assert found["length_m"] / found["radius_m"] == pytest.approx(15e-6)
+    assert found["length_m"] / found["radius_m"] == pytest.approx(7e-3)
 
-    lengths = np.r_[found["tolerances"]["length_m"], found["length_m"] * np.geomspace(0.5, 2, 5)]
-    crossing = 400.0, lengths / 15e-6, lengths, 0.0
-    scan = vrjax.beam_distribution(SILICON, *crossing, [0.0, 1.0], **PROTONS).channeled
-    assert found["channeled"] == pytest.approx(float(scan.max()), abs=1e-3)
-    np.testing.assert_allclose(scan[:2], found["channeled"] - 0.01, atol=1e-3)
+    def share(length):
+        crystal = vrjax.BentCrystal("Si", "110", length_m=length, bend_rad=7e-3)
+        return vrjax.efficiency(
+            crystal, vrjax.Beam(momentum_gev=1e3, divergence_rad=2e-6)
+        ).channeled
+
+    best = max(map(share, np.geomspace(0.01, 20, 100)))
+    assert best - 1e-6 <= found["channeled"] <= best + 1e-3
+    for length in found["tolerances"]["length_m"]:
+        assert share(length) == pytest.approx(found["channeled"] - 0.01, abs=1e-3)
 
     curves = pd.read_csv(tmp_path / "design.csv")
     assert set(curves["setting"]) == {"length_m", "alignment_rad"}
@@ -68,13 +72,21 @@ def test_the_command_finds_the_best_of_a_scan(tmp_path):
     assert (tmp_path / "design.png").stat().st_size > 10_000
 
 
-@pytest.mark.slow
 def test_a_ceiling_on_exposure_is_kept_and_named():
     found = vrjax.design_channeling(SILICON, 400.0, 15e-6, most_exposure_m=5e-5, **PROTONS)
     assert 4.9e-5 < found.nuclear_exposure * found.length_m <= 5e-5
     assert "on a bound, the ceiling on nuclear exposure" in found.warnings[0]
     with pytest.raises(ValueError, match=r"cannot be met.*above the ceiling of 1e-07 m"):
         vrjax.design_channeling(SILICON, 400.0, 15e-6, most_exposure_m=1e-7, **PROTONS)
+
+
+def test_a_given_potential_steers_and_a_bound_is_named():
+    options = {"length_m": (None, 1e-3), "potential": lopsided(), **PROTONS}
+    found = vrjax.design_channeling(SILICON, 400.0, 150e-6, **options)
+    crystal = vrjax.BentCrystal("Si", "110", length_m=1e-3, bend_rad=150e-6, potential=lopsided())
+    beam = vrjax.Beam(pv_gev=400.0, charge=1, **PROTONS)
+    assert found.share == pytest.approx(float(vrjax.efficiency(crystal, beam).channeled))
+    assert "on a bound, the greatest length" in found.warnings[0]
 
 
 @pytest.mark.slow

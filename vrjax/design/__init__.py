@@ -1,1 +1,1 @@
-"""Designing a crystal for a beam: the goal, the climb to its optimum, and the tolerances."""
+"""Designing a crystal for a beam: the goals, the search for each optimum, and the tolerances."""

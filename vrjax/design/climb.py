@@ -14,8 +14,8 @@ import numpy as np
 import optimistix as optx
 from jax import Array
 
-from vrjax.design.goal import Score
-from vrjax.fitting.least_squares import Vector
+from vrjax.design.search import Score
+from vrjax.design.tolerance import Vector
 
 _SOLVER: Any = eqx.tree_at(
     lambda solver: solver.search,

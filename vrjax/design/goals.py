@@ -9,12 +9,13 @@ import jax
 import numpy as np
 
 from vrjax.beams.scales import find_scales
-from vrjax.design.goal import Goal
-from vrjax.design.search import Box, Design, Search
+from vrjax.design.channeling import Channeling, best_length
+from vrjax.design.search import Box, Design, conclude
 from vrjax.numerics.arguments import NON_NEGATIVE
 from vrjax.potentials.base import parameter, with_charge
 from vrjax.potentials.crystals import Crystal
-from vrjax.reflection.mean import mean_angle
+from vrjax.setup.beam import Beam
+from vrjax.setup.crystal import BentCrystal
 from vrjax.setup.loose import as_objects
 from vrjax.setup.rules import ANGULAR_WIDTH, SMALL_ANGLE
 
@@ -22,7 +23,6 @@ Range = tuple[float | None, float | None]
 
 # In critical radii: the range that is searched unless the user's bounds say otherwise.
 _TIGHTEST, _WIDEST = 1.05, 1000.0
-_CHANNELING_RADII = 1.6 * 1.8 ** np.arange(11)
 _REFLECTION_RADII = 2.5 * 2.0 ** np.arange(6)
 _MOST_CRYSTALS = 30
 
@@ -42,6 +42,7 @@ def design_channeling(
 ) -> Design:
     """The length, and so the radius, that channels the most of an aligned beam through a bend.
 
+    It searches the whole range with `efficiency`, so a long crystal costs no more than a short one.
     A goal that cannot be met raises ValueError. This is a driver: it cannot be traced.
 
     Args:
@@ -59,7 +60,9 @@ def design_channeling(
     """
     bend = float(parameter("bend_rad", bend_rad, SMALL_ANGLE))
     with jax.enable_x64():
-        goal, least_radius = _checked_goal(crystal, pv_gev, mass_gev, divergence_rad, potential)
+        bent, beam, critical, least_radius = _checked_setup(
+            crystal, pv_gev, mass_gev, divergence_rad, potential
+        )
         lengths = _ends("length", length_m)
         radii = [(radius * bend, name) for radius, name in _radii(radius_m, least_radius)]
         if radius_m[1] is None and length_m[0] is not None:
@@ -71,9 +74,8 @@ def design_channeling(
                 f"longer to keep {low[1]}, and {high[0]:.4g} m or shorter to keep {high[1]}."
             )
         box = Box(np.log([low[0]]), np.log([high[0]]), [(low[1], high[1])])
-        candidates = np.log(bend * least_radius * _CHANNELING_RADII)[:, None]
-        search = Search(goal._replace(bend_rad=bend), box, progress)
-        return search.run(list(candidates), _ceiling(most_exposure_m))
+        goal, report = Channeling(bent, beam, critical, bend), progress or _silent
+        return conclude(goal, best_length(goal, box, _ceiling(most_exposure_m), report), report)
 
 
 def design_reflection(
@@ -96,16 +98,21 @@ def design_reflection(
     stand in a row. `length_m` bounds each of them, and `most_exposure_m` all together. The other
     arguments are those of `design_channeling`.
     """
+    # The solver and the optimiser would double the time that a design for channeling takes.
+    from vrjax.design.ascent import Ascent
+    from vrjax.design.reflection import Reflection
+    from vrjax.reflection.mean import mean_angle
+
     beyond = float(parameter("beyond_rad", beyond_rad, SMALL_ANGLE))
     if not (isinstance(crystals, int | np.integer) and 1 <= crystals <= _MOST_CRYSTALS):
         raise ValueError(f"crystals must be an integer from 1 to {_MOST_CRYSTALS}, got {crystals}.")
     with jax.enable_x64():
-        goal, least_radius = _checked_goal(crystal, pv_gev, mass_gev, divergence_rad, potential)
+        bent, beam, critical, least_radius = _checked_setup(
+            crystal, pv_gev, mass_gev, divergence_rad, potential
+        )
         radii, lengths = _radii(radius_m, least_radius), _ends("length", length_m)
         trials = np.clip(least_radius * _REFLECTION_RADII, radii[0][0], radii[1][0])
-        force = (
-            crystal if potential is None else with_charge(goal.crystal.potential, crystal.charge)
-        )
+        force = crystal if bent.potential is None else with_charge(bent.potential, crystal.charge)
         *typical, most = mean_angle(force, pv_gev, np.r_[trials, radii[1][0]]).tolist()
         if beyond >= crystals * most:
             raise ValueError(
@@ -114,8 +121,8 @@ def design_reflection(
                 f"crystals, not {crystals}."
             )
         # Wide enough for the beam, which each crystal spreads by about θc/3.
-        bend = goal.critical_angle * (2.5 + math.sqrt(crystals)) + 5 * divergence_rad
-        shortest = max(lengths[0][0], min(goal.critical_angle * least_radius, lengths[1][0]) / 10)
+        bend = critical * (2.5 + math.sqrt(crystals)) + 5 * divergence_rad
+        shortest = max(lengths[0][0], min(critical * least_radius, lengths[1][0]) / 10)
         longest = min(lengths[1][0], max(bend * least_radius * _WIDEST, 10 * shortest))
         turns = np.full(crystals, np.inf)
         box = Box(
@@ -128,25 +135,31 @@ def design_reflection(
         candidates = [
             np.r_[np.log([bend * radius, radius]), np.zeros(crystals)] for radius in trials
         ]
-        goal = goal._replace(beyond_rad=beyond, reflection_rad=float(np.median(typical)))
-        design = Search(goal, box, progress).run(candidates, _ceiling(most_exposure_m))
+        goal = Reflection(bent, beam, critical, beyond, float(np.median(typical)))
+        report = progress or _silent
+        best = Ascent(goal, box, report).run(candidates, _ceiling(most_exposure_m))
+        design = conclude(goal, best, report)
     if design.share > 0.5:
         return design
     poor = "Under half of the beam passes the angle, even at the optimum. Add a crystal."
     return dataclasses.replace(design, warnings=(*design.warnings, poor))
 
 
-def _checked_goal(
+def _silent(stage: str) -> None:
+    """Report no progress."""
+
+
+def _checked_setup(
     crystal: Crystal, pv_gev: float, mass_gev: float, divergence_rad: float, potential: Any
-) -> tuple[Goal, float]:
-    """The goal so far, and the critical radius."""
+) -> tuple[BentCrystal, Beam, float, float]:
+    """A crystal that has no geometry yet, the beam, θc and the critical radius."""
     pv = float(parameter("pv_gev", pv_gev))
     mass = float(parameter("mass_gev", mass_gev, NON_NEGATIVE))
     divergence = float(parameter("divergence_rad", divergence_rad, ANGULAR_WIDTH))
     unbent = {"length_m": 0.0, "radius_m": math.inf, "potential": potential}
     bent, beam = as_objects(crystal, pv, mass, divergence, **unbent)
     scales = find_scales(bent, beam)
-    return Goal(bent, beam, float(scales.critical_angle_rad)), float(scales.critical_radius_m)
+    return bent, beam, float(scales.critical_angle_rad), float(scales.critical_radius_m)
 
 
 def _ends(name: str, given: Range) -> list[tuple[float, str]]:

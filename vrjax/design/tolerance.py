@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vrjax.fitting.least_squares import Vector
+Vector = NDArray[np.float64]
 
 LOSS = 0.01
 _PRECISION = 0.03
