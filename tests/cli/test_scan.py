@@ -9,7 +9,7 @@ import xarray
 from tests.plots.watching import saved_figures
 from vrjax.cli.commands.scan import _plan
 from vrjax.cli.options.axis import parse_axis
-from vrjax.cli.options.groups import Beam, Crystal
+from vrjax.cli.options.groups import BeamOptions, CrystalOptions
 from vrjax.files import units
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -120,7 +120,13 @@ def cosine_file():
 
 
 def test_each_charge_multiplies_a_potential_from_a_file_once(cosine_file):
-    grid = _plan(Crystal(potential=cosine_file), Beam(charge="-2,1", pv="400"), "10", [], "auto")
+    grid = _plan(
+        CrystalOptions(potential=cosine_file),
+        BeamOptions(charge="-2,1", pv="400"),
+        "10",
+        [],
+        "auto",
+    )
     tops = [scaled.charge * scaled.potential.cosines[0] for _, scaled in grid.potentials()]
     np.testing.assert_allclose(tops, [-20, 10])
 

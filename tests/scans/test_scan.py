@@ -177,6 +177,6 @@ def test_bad_arguments(change, words):
 
 
 def test_a_grid_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("vrjax.scans.scan._memory_bytes", lambda: 10**9)
+    monkeypatch.setattr("vrjax.scans.layout._memory_bytes", lambda: 10**9)
     with pytest.raises(ValueError, match="write_scan"):
         vrjax.scan(SILICON, spaced(1, 2, 10**5), spaced(1, 2, 10**4))

@@ -12,6 +12,7 @@ from vrjax.cli.commands.angle import angle
 from vrjax.cli.commands.beam import beam
 from vrjax.cli.commands.design import design
 from vrjax.cli.commands.distribution import distribution
+from vrjax.cli.commands.efficiency import efficiency
 from vrjax.cli.commands.fit import fit
 from vrjax.cli.commands.fit_beam import fit_beam
 from vrjax.cli.commands.orientation import orientation
@@ -24,6 +25,7 @@ from vrjax.cli.runtime import configure_jax
 COMMANDS: list[Callable[..., None]] = [
     angle,
     beam,
+    efficiency,
     design,
     potential,
     fit,

@@ -3,10 +3,11 @@
 import contextlib
 import csv
 import io
+import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,10 +16,16 @@ from jax.typing import ArrayLike
 from vrjax.files.atomic import StrPath, atomic_write, check_writable
 from vrjax.files.series import inert
 from vrjax.potentials.base import Potential
-from vrjax.scans.grid import Grid, Method, plan_grid
-from vrjax.scans.scan import Block, blocks, size_bytes, slices
+from vrjax.scans.grid import Method, plan_grid
+from vrjax.scans.layout import Layout, Run, collect, placed, slices
+from vrjax.scans.scan import blocks
 from vrjax.scans.together import stopping_together
 from vrjax.scans.variables import labels, quantity
+
+if TYPE_CHECKING:
+    import xarray
+
+    from vrjax import Beam, BentCrystal
 
 _COORDINATE_STEP = 2**20
 _WORTH_SAVING = 2**19  # bytes
@@ -55,7 +62,33 @@ def write_scan(
         write_blocks(path, grid, blocks(grid, keep_in_step))
 
 
-def write_blocks(path: StrPath, grid: Grid, computed: Iterable[Block]) -> None:
+def scan_efficiency(
+    crystal: "BentCrystal", beam: "Beam", axes: Mapping[str, Any], path: StrPath | None = None
+) -> "xarray.Dataset | None":
+    """`efficiency` over a grid, in float64, on all devices and hosts, as `scan` does for angles.
+
+    It returns a dataset, or streams it to `path` as `write_scan` does. An invalid point is NaN.
+
+    Args:
+        crystal: One crystal, with no arrays.
+        beam: Likewise.
+        axes: Lists of values that replace their numbers, for any of "charge", "temperature_k" or
+            "u", "pv_gev", two of "radius_m", "bend_rad" and "length_m", "entry_angle_rad" and
+            "divergence_rad". With "bend_rad" alone, the crystal keeps its length.
+        path: Ends in .nc (NetCDF) or .csv.
+    """
+    from vrjax.scans import efficiency
+
+    grid = efficiency.plan_efficiency(crystal, beam, axes)
+    with stopping_together() as keep_in_step:
+        computed = efficiency.blocks(grid, keep_in_step)
+        if path is None:
+            return collect(grid, computed)
+        write_blocks(path, grid, computed)
+    return None
+
+
+def write_blocks(path: StrPath, grid: Layout, computed: Iterable[Run]) -> None:
     """Write the blocks of `grid` as they come, in the format that the extension names."""
     file_format = _FORMATS.get(Path(path).suffix.lower())
     if file_format is None:
@@ -69,7 +102,7 @@ def write_blocks(path: StrPath, grid: Grid, computed: Iterable[Block]) -> None:
         file_format.write(partial, grid, computed)
 
 
-def _write_netcdf(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
+def _write_netcdf(path: Path, grid: Layout, computed: Iterable[Run]) -> None:
     # HDF5 crashes the process if one of its writes fails. So it writes only the header, in space
     # that has just proved writable, and the values go in through Python's own file.
     with path.open("wb") as trial:
@@ -100,7 +133,7 @@ def _start_saving(descriptor: int, start: int, size: int) -> None:
             os.posix_fadvise(descriptor, start, size, os.POSIX_FADV_DONTNEED)
 
 
-def _lay_out_netcdf(path: Path, grid: Grid) -> dict[str, int]:
+def _lay_out_netcdf(path: Path, grid: Layout) -> dict[str, int]:
     """Write all but the values, and return the byte at which each variable's values start."""
     import h5netcdf
     import h5py
@@ -116,47 +149,55 @@ def _lay_out_netcdf(path: Path, grid: Grid) -> dict[str, int]:
             is_flag = quantity(name).dtype == "bool"
             variable = file.create_variable(name, along, "int8" if is_flag else "float64")
             variable.attrs.update(labels(name) | ({"dtype": "bool"} if is_flag else {}))
-            if grid.beam and name in grid.variables:
-                variable.attrs["coordinates"] = " ".join(grid.beam)
+            if grid.measures and name in grid.variables:
+                variable.attrs["coordinates"] = " ".join(grid.measures)
             variable[(0,) * len(along)] = 0  # The first write gives it one contiguous place.
     with h5py.File(path) as file:
         return {name: file[name].id.get_offset() for name in dimensions}
 
 
-def _header_bytes(grid: Grid) -> int:
+def _header_bytes(grid: Layout) -> int:
     """An upper bound."""
     return 2**17 + 2 * len(str(grid.attributes))
 
 
-def _netcdf_size_bytes(grid: Grid) -> int:
-    return _header_bytes(grid) + size_bytes(grid)
+def _netcdf_size_bytes(grid: Layout) -> int:
+    return _header_bytes(grid) + grid.size_bytes
 
 
-def _write_csv(path: Path, grid: Grid, computed: Iterable[Block]) -> None:
+def _write_csv(path: Path, grid: Layout, computed: Iterable[Run]) -> None:
     constants = _constant_columns(grid)
     columns = [quantity(name).column for name in grid.variables]
     provenance = _csv_line(constants.values()).removesuffix("\n")
-    measures = [name for name in grid.beam if name not in grid.appended]
-    titles = [*grid.parameters, *measures, "pv_gev", "radius_m", *columns, *constants]
+    leading = [name for name in grid.axes if name != "pv_gev"]
+    place = list(grid.axes).index("pv_gev")
+    leading[place:place] = [*(n for n in grid.measures if n not in grid.appended), "pv_gev"]
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(_csv_line([*titles, *grid.appended]))
-        for block in computed:
-            *index, rows, _ = block.place
-            leading = [axis[i] for axis, i in zip(grid.parameters.values(), index, strict=True)]
-            beam = np.column_stack([*(grid.beam[name][rows] for name in measures), block.pv_gev])
-            last = [map(str, grid.beam[name][rows].tolist()) for name in grid.appended]
-            # The cells that repeat are formatted once: that is most of the cost of a line.
-            starts = [",".join(map(str, leading + row)) for row in beam.tolist()]
-            radii = list(map(str, block.radius_m.tolist()))
-            places = (f"{start},{radius}" for start in starts for radius in radii)
-            ends = map(",".join, zip([provenance] * len(starts), *last, strict=True))
-            endings = (end for end in ends for _ in radii)
-            cells = [map(str, values.ravel().tolist()) for values in block.values.values()]
-            lines = zip(places, *cells, endings, strict=True)
+        file.write(_csv_line([*leading, *columns, *constants, *grid.appended]))
+        for points, run in placed(computed):
+            cells = _coordinate_cells(grid, points)
+            lines = zip(
+                *(cells[name] for name in leading),
+                *(map(str, values.ravel().tolist()) for values in run.values()),
+                itertools.repeat(provenance),
+                *(cells[name] for name in grid.appended),
+                strict=False,
+            )
             file.writelines(f"{','.join(line)}\n" for line in lines)
 
 
-def _constant_columns(grid: Grid) -> dict[str, Any]:
+def _coordinate_cells(grid: Layout, points: slice) -> dict[str, list[str]]:
+    """Values that repeat are formatted once: that is most of the cost of a line."""
+    indices = np.unravel_index(np.arange(points.start, points.stop), grid.shape)
+    distinct = dict(zip(grid.axes, map(np.unique_inverse, indices), strict=True))
+    return {
+        name: np.array([str(x) for x in axis[used].tolist()], object)[repeats].tolist()
+        for name, (along, axis) in grid.coordinates.items()
+        for used, repeats in [distinct[along]]
+    }
+
+
+def _constant_columns(grid: Layout) -> dict[str, Any]:
     """The provenance, on every line: a header of comments would trip up `pandas.read_csv`."""
     recipe, attributes = grid.recipe, grid.attributes
     return {
@@ -173,14 +214,14 @@ def _csv_line(cells: Iterable[Any]) -> str:
     return line.getvalue()
 
 
-def _csv_size_bytes(grid: Grid) -> int:
+def _csv_size_bytes(grid: Layout) -> int:
     numbers = _LONGEST_CELL * (len(grid.coordinates) + len(grid.variables))
     return grid.size * (numbers + len(_csv_line(_constant_columns(grid).values())))
 
 
 class _Format(NamedTuple):
-    write: Callable[[Path, Grid, Iterable[Block]], None]
-    size_bytes: Callable[[Grid], int]
+    write: Callable[[Path, Layout, Iterable[Run]], None]
+    size_bytes: Callable[[Layout], int]
 
 
 _FORMATS = {

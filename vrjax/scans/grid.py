@@ -1,25 +1,22 @@
 """A scan before it is computed: its checked axes, its method and its provenance."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import jax
 import numpy as np
 
-from vrjax._version import __version__
 from vrjax.numerics.arguments import is_traced
 from vrjax.potentials.base import Potential
 from vrjax.reflection.beam import checked_beam
 from vrjax.scans.axes import Axis, as_axis, extremes
+from vrjax.scans.layout import MOST_POINTS, Layout, check_count
 from vrjax.scans.recipes import recipe, variable_parameters, varied
 from vrjax.scans.variables import chosen_variables
 
-FORMAT_VERSION = 1
-MOST_POINTS = 10**11
 MOST_POTENTIALS = 10**5
 # A table is built for a potential that is needed at this many points or more.
 TABLE_FROM = 10**5
@@ -32,60 +29,30 @@ Method = Literal["auto", "table", "direct"]
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Layout):
     """The dimensions are the parameters of the potential, then `pv_gev`, then `radius_m`."""
 
     potential: Potential
     parameters: Mapping[str, np.ndarray]
     pv_gev: Axis
     radius_m: Axis
-    variables: tuple[str, ...]
-    method: str
     chunk_points: int
-    # Other measures of the beam, each as long as `pv_gev`, and more to record in the attributes.
-    beam: Mapping[str, Axis] = field(default_factory=dict)
-    notes: Mapping[str, str | float] = field(default_factory=dict)
-    # Those of `beam` that end a CSV's line, so that the other columns are where they always were.
-    appended: tuple[str, ...] = ()
+
+    @property
+    def format(self) -> str:
+        return "vrjax scan"
 
     @property
     def axes(self) -> dict[str, Axis]:
         return {**self.parameters, "pv_gev": self.pv_gev, "radius_m": self.radius_m}
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(axis.size for axis in self.axes.values())
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def coordinates(self) -> dict[str, tuple[str, Axis]]:
-        """Each coordinate's dimension and values."""
-        along_pv = {name: ("pv_gev", axis) for name, axis in self.beam.items()}
-        return {name: (name, axis) for name, axis in self.axes.items()} | along_pv
-
-    @property
     def recipe(self) -> dict[str, Any]:
-        """The potential's, without the arguments that the axes give."""
         found = recipe(self.potential)
         for name in self.parameters:
             found["arguments"].pop("u" if name == "temperature_k" else name, None)
             found["arguments"].pop(name, None)
         return found
-
-    @property
-    def attributes(self) -> dict[str, str | float]:
-        return {
-            "format": "vrjax scan",
-            "format_version": FORMAT_VERSION,
-            "vrjax_version": __version__,
-            "jax_version": jax.__version__,
-            "method": self.method,
-            "potential": json.dumps(self.recipe),
-            **self.notes,
-        }
 
     def potentials(self) -> Iterator[tuple[tuple[int, ...], Potential]]:
         """Each index along the parameters' dimensions, with its potential."""
@@ -118,12 +85,8 @@ def plan_grid(
 
     potentials = math.prod(axis.size for axis in axes.values())
     points = pv_gev.size * radius_m.size
-    for count, most, what in [
-        (potentials, MOST_POTENTIALS, "potentials"),
-        (potentials * points, MOST_POINTS, "points"),
-    ]:
-        if count > most:
-            raise ValueError(f"The grid has {count:,} {what}; the limit is {most:,}. Use fewer.")
+    check_count(potentials, MOST_POTENTIALS, "potentials")
+    check_count(potentials * points, MOST_POINTS, "points")
 
     if method not in ("auto", *CPU_CHUNK):
         raise ValueError(f"method must be 'auto', 'table' or 'direct', got {method!r}.")
@@ -136,8 +99,8 @@ def plan_grid(
 
     values = {name: axis[:] for name, axis in axes.items()}
     _check_parameters(potential, values)
-    variables = chosen_variables(variables)
-    return Grid(potential, values, pv_gev, radius_m, variables, method, int(chunk_points))
+    names, chunk = chosen_variables(variables), int(chunk_points)
+    return Grid(potential, values, pv_gev, radius_m, chunk, variables=names, method=method)
 
 
 def default_chunk(method: str, points: int, devices: Sequence[Any]) -> int:

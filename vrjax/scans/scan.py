@@ -1,8 +1,6 @@
 """Grid scans, computed in chunks of one size so that one compilation serves every grid."""
 
-import itertools
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,9 +16,9 @@ from vrjax.reflection.scales import critical_radius
 from vrjax.reflection.table import Table, tabulate
 from vrjax.reflection.validity import scattering_factor_of, theory_applies
 from vrjax.scans.grid import Grid, Method, plan_grid
+from vrjax.scans.layout import collect, one_ahead, slices
 from vrjax.scans.sharding import map_points, on_every_device, split_among_devices
 from vrjax.scans.together import stopping_together
-from vrjax.scans.variables import VARIABLES, labels
 
 if TYPE_CHECKING:
     import xarray
@@ -77,41 +75,12 @@ def scan(
         return collect(grid, blocks(grid, keep_in_step))
 
 
-def collect(grid: Grid, computed: Iterable[Block]) -> "xarray.Dataset":
-    """The whole of `grid` in memory."""
-    import xarray
-
-    if (needed := size_bytes(grid)) > _memory_bytes():
-        raise ValueError(
-            f"The grid needs {needed / 1e9:,.0f} GB, more than this machine's memory. "
-            "Stream it to a file with write_scan."
-        )
-    arrays = {name: np.empty(grid.shape, VARIABLES[name].dtype) for name in grid.variables}
-    for block in computed:
-        for name, values in block.values.items():
-            arrays[name][block.place] = values
-    return xarray.Dataset(
-        {name: (tuple(grid.axes), array, labels(name)) for name, array in arrays.items()},
-        {name: (along, axis[:], labels(name)) for name, (along, axis) in grid.coordinates.items()},
-        grid.attributes,
-    )
-
-
-def size_bytes(grid: Grid) -> int:
-    """The size of the variables and coordinates, as arrays."""
-    point = sum(np.dtype(VARIABLES[name].dtype).itemsize for name in grid.variables)
-    return point * grid.size + sum(8 * axis.size for _, axis in grid.coordinates.values())
-
-
 def blocks(grid: Grid, keep_in_step: Callable[[], None] = lambda: None) -> Iterator[Block]:
     """The grid's values in row-major order, in memory that does not grow with the grid.
 
     `keep_in_step` is called wherever all processes can stop with nothing left half done.
     """
-    started = _started_blocks(grid, keep_in_step)
-    # Looking one block ahead keeps the devices busy while the caller writes.
-    for block, _ in itertools.pairwise(itertools.chain(started, [None])):
-        assert block is not None
+    for block in one_ahead(_started_blocks(grid, keep_in_step)):
         shape = (block.pv_gev.size, block.radius_m.size)
         values = {
             name: np.asarray(block.values[name])[: math.prod(shape)].reshape(shape)
@@ -148,11 +117,6 @@ def _started_blocks(grid: Grid, keep_in_step: Callable[[], None]) -> Iterator[Bl
                 for array in values.values():
                     array.copy_to_host_async()
                 yield Block((*index, rows, columns), pv_gev, radius_m, values, factor)
-
-
-def slices(size: int, step: int) -> Iterator[slice]:
-    """Consecutive slices of `step` that cover `size`; the last may be shorter."""
-    return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
 def _table(cells: Any) -> Table:
@@ -193,10 +157,3 @@ def _flat_points(pv_gev: np.ndarray, radius_m: np.ndarray, size: int) -> list[np
         flat[:used].reshape(pv_gev.size, radius_m.size)[:] = values
         flat[used:] = flat[0]
     return points
-
-
-def _memory_bytes() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        return math.inf

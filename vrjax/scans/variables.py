@@ -21,7 +21,15 @@ VARIABLES = {
     "theory_applies": Quantity("Rc < R <= R_mult/2", "1", "theory_applies", "bool"),
 }
 
-_AXES = {
+_OTHERS = {
+    "channeled": ("channeled share", "1"),
+    "nuclear_exposure": ("nuclear exposure", "1"),
+    "absorbed": ("absorbed share", "1"),
+    "dechanneling_length_m": ("dechanneling length", "m"),
+    "length_m": ("length", "m"),
+    "bend_rad": ("bend", "rad"),
+    "entry_angle_rad": ("entry angle", "rad"),
+    "divergence_rad": ("divergence", "rad"),
     "pv_gev": ("pv", "GeV"),
     "momentum_gev": ("momentum", "GeV/c"),
     "momentum_per_charge_gev": ("momentum per charge", "GeV/c"),
@@ -43,7 +51,7 @@ _AXES = {
 
 def quantity(name: str) -> Quantity:
     """A variable or an axis. A parameter of the user's own potential has no known unit."""
-    return VARIABLES.get(name) or Quantity(*_AXES.get(name, (name, "")), name)
+    return VARIABLES.get(name) or Quantity(*_OTHERS.get(name, (name, "")), name)
 
 
 def labels(name: str) -> dict[str, str]:

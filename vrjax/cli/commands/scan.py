@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
+from vrjax.cli import scanning
 from vrjax.cli.options.axis import parse_axis
 from vrjax.cli.options.case import check_not_source
 from vrjax.cli.options.groups import BeamOptions, CrystalOptions, option, read
-from vrjax.cli.output import MICRORADIAN, Row, console, print_rows, print_table, print_warnings
-from vrjax.files import ions, units
+from vrjax.cli.output import MICRORADIAN, Row, print_rows, print_warnings
+from vrjax.files import units
 from vrjax.physics import species as particles
 from vrjax.scans.axes import as_axis, converted, extremes, thinned
 from vrjax.scans.variables import VARIABLES, chosen_variables
@@ -24,21 +24,13 @@ if TYPE_CHECKING:
     from vrjax.scans.grid import Grid
     from vrjax.scans.scan import Block
 
-MOST_PRINTED_POINTS = 200
-MOST_PLOTTED_VALUES = 600
-
 
 def scan(
     crystal: CrystalOptions,
     beam: BeamOptions,
     radius: Annotated[str, option("--radius", "AXIS", "Bend", "Such as 0.1m:100m:1000.")],
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write NetCDF (.nc) or CSV (.csv)."),
-    ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw a map or curves (.png, .pdf, .svg).")
-    ] = None,
+    output: scanning.GridOutput = None,
+    plot: scanning.GridPlot = None,
     variables: Annotated[
         str,
         typer.Option(metavar="LIST", help=f"Any of {', '.join(VARIABLES)}; or all."),
@@ -59,27 +51,19 @@ def scan(
         check_not_source(output, crystal.potential)
     grid = _plan(crystal, beam, radius, [name.strip() for name in variables.split(",")], method)
     if plot is not None:
-        _check_plot(plot, grid)
+        scanning.check_plot(plot, grid)
 
-    from vrjax.files.scans import write_blocks
+    from vrjax.scans.layout import collect
     from vrjax.scans.scan import blocks
 
     title = crystal.label + (f", {grid.notes['particle']}" if "particle" in grid.notes else "")
-    summary = _Summary()
-    with _progress_bar() as progress:
-        advance = functools.partial(progress.advance, progress.add_task("", total=grid.size))
-        computed = summary.watch(blocks(grid), advance)
-        if output is not None:
-            write_blocks(output, grid, computed)
-            kept = []
-        else:
-            kept = [block for block in computed if grid.size <= MOST_PRINTED_POINTS]
-
-    if kept:
-        console().print(title, style="bold", soft_wrap=True)
-        _print_points(grid, kept)
+    summary, listed = _Summary(), output is None and grid.size <= scanning.MOST_PRINTED_POINTS
+    kept = scanning.fill(grid, summary.watch(blocks(grid)), output, listed)
+    if listed:
+        names = *grid.parameters, *grid.measures, "pv_gev", "radius_m", *grid.variables
+        scanning.print_points(title, collect(grid, kept), names)
     else:
-        print_rows(title, summary.rows(grid, output))
+        print_rows(title, scanning.summary_rows(grid, [summary.row()], output, "scan"))
     print_warnings(summary.warnings(grid, crystal.symbol))
     if plot is not None:
         _plot(plot, grid, title)
@@ -89,7 +73,7 @@ def _plan(
     crystal: CrystalOptions, beam: BeamOptions, radius: str, variables: list[str], method: Any
 ) -> "Grid":
     projectile = beam.projectile(parse_axis)
-    name, charge, mass_gev = projectile[:3]
+    _, charge, mass_gev = projectile[:3]
     given = beam.given_gev(parse_axis, projectile)
     pv_gev = converted(given, lambda value: particles.pv_gev(beam.measure, value, mass_gev))
     radius_m = read("--radius", radius, units.LENGTH, parse_axis)
@@ -110,24 +94,9 @@ def _plan(
         variables=variables,
         method=method,
     )
-    notes: dict[str, Any] = {
-        "particle": name if beam.particle or "charge" not in grid.parameters else None,
-        "mass_gev": mass_gev,
-        "potential_file": settings.get("potential_file"),
-        "temperature_k": fixed.get("temperature_k"),
-    }
-
-    def momentum(key: str) -> Any:
-        return converted(pv_gev, lambda pv: ions.momenta(projectile, pv)[key])
-
-    measures = {key: momentum(key) for key in ions.momenta(projectile, 1.0)}
-    typed = {} if beam.measure == "pv" else {f"{beam.measure}_gev": given}
-    return dataclasses.replace(
-        grid,
-        beam=measures | typed,
-        appended=tuple(key for key in measures if key not in typed),
-        notes={key: value for key, value in notes.items() if value is not None},
-    )
+    notes = {"potential_file": settings.get("potential_file")}
+    notes["temperature_k"] = fixed.get("temperature_k")
+    return scanning.annotated(grid, beam, projectile, given, notes)
 
 
 @dataclasses.dataclass
@@ -139,7 +108,7 @@ class _Summary:
     unreflected: int = 0
     scattering_factor: float = math.inf  # The least of any potential.
 
-    def watch(self, computed: Iterable["Block"], advance: Any) -> Iterator["Block"]:
+    def watch(self, computed: Iterable["Block"]) -> Iterator["Block"]:
         for block in computed:
             angle = block.values["mean_angle"]
             self.least, self.greatest = (
@@ -149,22 +118,10 @@ class _Summary:
             self.unreflected += int(np.count_nonzero(angle == 0))
             self.scattering_factor = min(self.scattering_factor, block.scattering_factor)
             yield block
-            advance(angle.size)
 
-    def rows(self, grid: "Grid", output: Path | None) -> list[Row]:
-        rows = [Row("points", "points", f"{grid.size:,}")]
-        for name, (_, axis) in grid.coordinates.items():
-            low, high = extremes(axis)
-            span = f"{low:.5g} to {high:.5g}, {axis.size:,} values" if axis.size > 1 else low
-            rows.append(Row(name, name, span))
+    def row(self) -> Row:
         span = f"{self.least / MICRORADIAN:.5g} to {self.greatest / MICRORADIAN:.5g}"
-        return [
-            *rows,
-            Row("mean_angle", "mean angle", span, "µrad"),
-            Row(
-                "file", "file", output or "none; give -o scan.nc or -o scan.csv to keep the values"
-            ),
-        ]
+        return Row("mean_angle", "mean angle", span, "µrad")
 
     def warnings(self, grid: "Grid", material: str | None) -> Iterator[str]:
         from vrjax.reflection.validity import largest_radius, scattering_caveat
@@ -183,46 +140,20 @@ class _Summary:
             )
 
 
-def _progress_bar() -> Any:
-    from rich.progress import Progress
-
-    return Progress(console=console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-
-
-def _print_points(grid: "Grid", computed: list["Block"]) -> None:
-    from vrjax.scans.scan import collect
-
-    points = collect(grid, computed).stack(point=list(grid.axes))
-    columns = {name: points[name].values for name in [*grid.parameters, *grid.beam]}
-    columns |= {name: points[name].values for name in ("pv_gev", "radius_m")}
-    for name in grid.variables:
-        column, values = VARIABLES[name].column, points[name].values
-        in_rad = "_rad" in column
-        columns[column.replace("_rad", "_urad")] = values / MICRORADIAN if in_rad else values
-    print_table(list(columns), zip(*columns.values(), strict=True))
-
-
-def _check_plot(path: Path, grid: "Grid") -> None:
-    from vrjax.plots.scan import drawn_dimensions
-    from vrjax.plots.style import check_plot_path
-
-    check_plot_path(path)
-    drawn_dimensions({name: thinned(axis, MOST_PLOTTED_VALUES) for name, axis in grid.axes.items()})
-
-
 def _plot(path: Path, grid: "Grid", title: str) -> None:
     """Scan again, on no more values than a picture can show: the grid itself may not fit."""
     from vrjax.plots.scan import plot_scan
     from vrjax.plots.style import save
-    from vrjax.scans.scan import blocks, collect
+    from vrjax.scans.layout import collect
+    from vrjax.scans.scan import blocks
 
-    thin = functools.partial(thinned, most=MOST_PLOTTED_VALUES)
+    thin = functools.partial(thinned, most=scanning.MOST_PLOTTED_VALUES)
     shown = dataclasses.replace(
         grid,
         parameters={name: thin(axis) for name, axis in grid.parameters.items()},
         pv_gev=thin(grid.pv_gev),
         radius_m=thin(grid.radius_m),
-        beam={name: thin(axis) for name, axis in grid.beam.items()},
+        measures={name: thin(axis) for name, axis in grid.measures.items()},
         variables=chosen_variables("radius_ratio"),
     )
     computed = list(blocks(shown))
