@@ -40,7 +40,7 @@ def horner(coefficients: Array, *points: ArrayLike) -> tuple[Array, ...]:
 @jax.custom_jvp
 @jax.jit
 def value(coefficients: Array, t: Array) -> Array:
-    """p(t) by Horner's rule in t³, whose three chains the processor can run side by side."""
+    """p(t), of degree 2 or more, by Horner's rule in t³: the three chains can run side by side."""
 
     def by_horner(terms: Sequence[Array], x: Array) -> Array:
         return reduce(lambda so_far, term: so_far * x + term, reversed(terms))
@@ -112,7 +112,7 @@ def moments(weight: Array, t: Array, count: int) -> Array:
     """Σ weight·tᵏ over the first axis, for each k below `count`."""
     zero, sums = jnp.zeros((), t.dtype), []
     # The sums of one `reduce` share their products. With more than five, a CPU does not vectorise.
-    for first in range(0, count, 5):
-        terms = [*accumulate([t] * min(4, count - first - 1), mul, initial=weight * t**first)]
+    for block in range(-(-count // 5)):
+        terms = [*accumulate([t] * 4, mul, initial=weight * (t**5) ** block)]
         sums += lax.reduce(terms, [zero] * len(terms), lambda a, b: [*map(add, a, b)], [0])
-    return jnp.stack(sums)
+    return jnp.stack(sums[:count])

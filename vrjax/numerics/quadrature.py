@@ -30,7 +30,7 @@ def square_root_rule(
     would crowd the origin as the roots close in on it, so they are Gauss's in e^(1/4).
     """
     a, b = sqrt(constant), linear / 2
-    # Everything is written in e − 1, which keeps its digits when the roots are far away.
+    # Everything is written in e − 1, which keeps its digits next to the origin.
     reach = (1 + (1 + linear) / (jnp.sqrt(constant + linear + 1) + a)) / (a + b)
     reach = jnp.sqrt(jnp.sqrt(1 + reach)) - 1
 
@@ -58,13 +58,13 @@ def square_root_rule(
 
 
 def total(terms: Array) -> Array:
-    """The sum over nodes."""
+    """The sum over nodes, of which there must be an even number."""
     return either(terms, cpu=_times_ones, gpu=partial(jnp.sum, axis=0))
 
 
 def _times_ones(terms: Array) -> Array:
     """A sum as a product, because XLA's CPU back end unfuses what feeds a `sum`."""
-    half = len(terms) // 2
+    half = len(terms) // 2  # Two nodes at a time keep more of the processor busy.
     terms = terms[:half] + terms[half:]
     ones = jnp.ones(len(terms), terms.dtype)
     return jnp.tensordot(ones, terms, 1, precision=lax.Precision.HIGHEST)

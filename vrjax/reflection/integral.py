@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -54,10 +55,10 @@ def _per_period(integrate: Callable[[Cells, Array], Any], cells: Cells, force: A
         # The force itself stands in for a bad result, so that the slope there is NaN too.
         return nan_unless(valid, jnp.where(valid, found, force))
 
-    # Under shard_map, the cells and the forces must vary over the same axes, as gradients do.
-    forces = jnp.where(reflects, force, 0).ravel()
+    forces = jnp.where(reflects, force, jnp.zeros_like(cells.period)).ravel()
+    # The cells take the type of their gradient: under shard_map, that varies as the forces do.
     zero = jnp.zeros_like(forces, shape=())
-    varying = jax.tree.map(lambda x: x + zero if x.dtype == zero.dtype else x, cells)
+    varying = jax.tree.map(lambda x: x + zero if eqx.is_inexact_array(x) else x, cells)
     integrals = in_chunks(
         partial(integrate, varying),
         forces,
