@@ -37,7 +37,7 @@ def with_quick_derivatives(
         moving = jax.tree.map(eqx.is_array, tangents[0], is_leaf=lambda x: x is None)
 
         def push(f: Callable[..., Array]) -> Any:
-            return lambda point, d: [eqx.filter_jvp(f, point, structure.unflatten(d))[1]]
+            return lambda point, d: [eqx.filter_jvp(f, point, jax.tree.unflatten(structure, d))[1]]
 
         def pull(point: Any, weight: list[Array]) -> list[Array]:
             return jax.tree.leaves(eqx.filter(gradient(*weight, *point), moving))

@@ -56,7 +56,8 @@ def plain_loop(visit: Visit[Carry], given: Any, carry: Carry, count: Array, boun
 
 @eqx.filter_custom_jvp
 def _searching_loop(inputs: Any, visit: Visit[Carry], count: Array, bound: int) -> Carry:
-    return plain_loop(visit, *inputs, count, bound)
+    given, carry = inputs
+    return plain_loop(visit, given, carry, count, bound)
 
 
 @_searching_loop.def_jvp

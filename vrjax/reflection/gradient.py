@@ -40,11 +40,11 @@ def area_gradient(weight: Array, cells: Cells, force: Array) -> tuple[Cells, Arr
         over_panel = partial(_over_panel, jnp.where(visit.counts, weight, 0), cell, force)
         nothing = (jnp.zeros_like(cell.coefficients), jnp.zeros_like(cell.rim), zero), zero, zero
         by_shape, *loads = visit.add_panels(nothing, over_panel)
-        place = jnp.where(visit.counts, visit.index, cells.capacity)
+        place = jnp.where(visit.counts, visit.number, cells.capacity)
         kept = jax.tree.map(
             lambda x, new: x.at[place].set(new, mode="drop"), kept, (visit.crossing, *loads)
         )
-        return add(gradient, visit.index, *by_shape), kept
+        return add(gradient, visit.number, *by_shape), kept
 
     def over_barriers(step: Array, carry: Any) -> Any:
         (gradient, load), index = carry, (step + 1) % cells.count

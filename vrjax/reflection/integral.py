@@ -31,8 +31,8 @@ OverPanel = Callable[[Array, Array, Array, Panel], Array]
 def running_maximum_integral(cells: Cells, force: Array) -> Array:
     """G(F) in √eV, for forces in eV/Å that are not negative. NaN stays NaN."""
     total_area = with_quick_derivatives(
-        lambda *given: _over_wells([area], *given)[0],
-        lambda *given: _over_wells([area], *given, loop=plain_loop)[0],
+        lambda cells, force: _over_wells([area], cells, force)[0],
+        lambda cells, force: _over_wells([area], cells, force, plain_loop)[0],
         area_gradient,
     )
     return _per_period(total_area, cells, force)

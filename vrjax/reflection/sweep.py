@@ -14,7 +14,7 @@ from vrjax.reflection.wells import Crossing, Panel, cross_cell, find_top, find_w
 class Visit(NamedTuple):
     """What a sweep finds in one cell."""
 
-    index: Array
+    number: Array  # The cell's place in the row.
     counts: Array  # Under `vmap`, a sweep goes on for as long as the longest one.
     cell: Cell
     force: Array
@@ -54,7 +54,7 @@ def sweep(
         found = Visit(index, step < cells.count, cell, force, crossing, panel)
         return (crossed, gather(gathered, found)), (top.t, shore)
 
-    first = cells.cell(0)
+    first = cells.cell(jnp.array(0))
     summit = find_top(first, force)
     barrier, _ = cross_cell(first, summit, no_barrier(cells, force), force, cells.tolerance)
     return loop(visit, (cells, force, summit), (barrier, gathered), cells.count, cells.capacity)[1]
