@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 
 import vrjax
 from tests.plots.watching import saved_figures
@@ -32,7 +31,8 @@ def test_smearing_and_range(run_json):
     assert found["edges_urad"][::500] == pytest.approx([-986.295, 1013.705])
 
 
-def test_orientation_shows_channeling_reflection_and_passing(run, tmp_path):
+def test_orientation_shows_channeling_reflection_and_passing(run, tmp_path, monkeypatch):
+    drawn = saved_figures(monkeypatch)
     files = f"-o {tmp_path}/a.csv --plot {tmp_path}/a.png"
     assert run(f"orientation {CASE} --length 1mm --particles 600 {files}").exit_code == 0
     table = pd.read_csv(tmp_path / "a.csv")
@@ -47,7 +47,20 @@ def test_orientation_shows_channeling_reflection_and_passing(run, tmp_path):
         silicon, 400, 10, 1e-3, last.entry_angle_rad.values, last.entry_position.values
     )
     np.testing.assert_allclose(last.deflection_rad, again, rtol=0, atol=1e-10)
-    assert imread(tmp_path / "a.png").std() > 0
+
+    (figure,) = drawn
+    panel = figure.axes[0]
+    (mesh,) = panel.collections
+    corners = mesh.get_coordinates()
+    across, up = corners[0, :, 0], corners[:, 0, 1]
+    assert across[[0, -1]].tolist() == pytest.approx([entry.min(), entry.max()])
+    inside = entry.clip(*across[[0, -1]]), turned.clip(*up[[0, -1]])
+    counts = np.histogram2d(*inside, (across, up))[0]
+    np.testing.assert_allclose(mesh.get_array().T, counts / counts.sum(1, keepdims=True))
+    lines = {line.get_label(): line.get_xydata() for line in panel.lines}
+    np.testing.assert_allclose(lines["Thick-crystal mean"], [[0, 13.705], [100, 13.705]], atol=1e-3)
+    np.testing.assert_allclose(lines["Full bend, −L/R"][:, 1], -100)
+    assert "No incoherent scattering" in figure.get_suptitle()
 
 
 def test_orientation_help_says_what_is_left_out(run):

@@ -26,16 +26,23 @@ PER_CHARGE, PER_NUCLEON = "/z", "/a"
 SHARES = {PER_CHARGE: "z|q|charge", PER_NUCLEON: "a|u|n|amu|nucleon|nucl?"}
 
 _GEV = {"ev": 1e-9, "kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3, "pev": 1e6}
-_METRES = {
-    **{"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12},
-    **dict.fromkeys(("mum", "micron", "microns", "micrometer"), 1e-6),
-    **{"meter": 1.0, "centimeter": 1e-2, "millimeter": 1e-3, "nanometer": 1e-9},
-    **dict.fromkeys(("å", "a", "ang", "angstrom"), 1e-10),
-}
-_RADIANS = {
-    **{"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "murad": 1e-6, "microrad": 1e-6, "nrad": 1e-9},
-    **{"radian": 1.0, "milliradian": 1e-3, "microradian": 1e-6},
-    **dict.fromkeys(("deg", "degree", "°"), math.pi / 180),
+_METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12}
+_METRES |= {"å": 1e-10, "a": 1e-10}
+_RADIANS = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "nrad": 1e-9, "deg": math.pi / 180}
+# Other spellings, and what replaces each in turn.
+_SPELLED = {
+    r"(?<=ev)(_c)?_(?:per_)?(u|n|nucleon|z|charge)$": r"\1/\2",
+    r"(?<=ev)_c/": "/c/",
+    r"(?<=ev)_?(?:per_?|over_?)?c(?=2?$)": "/c",
+    r"^(?:micro-?|mu)(?=rad|met|m$)": "u",
+    r"^(?:(m)illi|(c)enti|(n)ano)-?(?=rad|met)": r"\1\2\3",
+    r"^microns?$": "um",
+    r"rad(?:ian)?s?$": "rad",
+    r"met(?:er|re)s?$": "m",
+    r"^(?:degrees?|°)$": "deg",
+    r"^[aå]ng(?:str[oö]ms?)?$": "å",
+    r"^t[.-]m$": "tm",
+    r"^([mgt]v)/c$": r"\1",
 }
 
 
@@ -81,19 +88,13 @@ def parse_quantity(text: str, dimension: Dimension, default_unit: str | None = N
     A bare number is in `default_unit`, or else in `dimension.unit`. The result may be negative
     or infinite, never NaN: the range is for the caller to check.
     """
-    number, unit = split_quantity(text, dimension)
-    size = unit_size(unit or default_unit or dimension.unit, dimension, shown=text.strip())
-    return product(number, size)
-
-
-def split_quantity(text: str, dimension: Dimension) -> tuple[str, str]:
-    """The number and the unit in `text`; the unit is empty if there is none."""
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
     if match is None:
         raise ValueError(
             f"Cannot read {text!r} as {dimension.noun}. Write it like {dimension.example}."
         )
-    return match[1], match[2] or ""
+    size = unit_size(match[2] or default_unit or dimension.unit, dimension, shown=text.strip())
+    return product(match[1], size)
 
 
 def unit_size(unit: str, dimension: Dimension, *, shown: str | None = None) -> float:
@@ -109,6 +110,16 @@ def unit_size(unit: str, dimension: Dimension, *, shown: str | None = None) -> f
     raise ValueError(
         f"{shown!r} {problem}, but {dimension.noun} is needed, such as {dimension.example}."
     )
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit of any kind."""
+    return text == "%" or dimension_of(text) is not None
+
+
+def has_dimension(unit: str, dimension: Dimension) -> bool:
+    """Whether `unit` is a unit of `dimension`."""
+    return canonical(unit) in dimension.sizes
 
 
 def dimension_of(unit: str) -> Dimension | None:
@@ -127,7 +138,8 @@ def canonical(unit: str) -> str:
     # no beam is measured in meV and no crystal in Mm.
     folded = unicodedata.normalize("NFKC", unit).casefold()
     key = re.sub(r"[\s^*·⋅×]", "", folded).replace("μ", "u")
-    key = {"t.m": "tm", "t-m": "tm", "gv/c": "gv", "tv/c": "tv", "mv/c": "mv"}.get(key, key)
+    for spelled, symbol in _SPELLED.items():
+        key = re.sub(spelled, symbol, key)
     for per, word in SHARES.items() if "ev" in key else ():
         for form in (
             rf"{per[1]}\.?(?P<ev>[kmgtp]ev)(?P<c>/c)?",

@@ -13,6 +13,7 @@ from tests.files.histograms.test_read import COUNTS, DEFLECTION, ENTRY, TITLES, 
 from vrjax.cli.options.histogram import HistogramOptions, reading_json, reading_rows
 from vrjax.files.histograms.read import read_histogram
 from vrjax.files.series import write_series
+from vrjax.files.tables.text import MAX_BYTES
 
 SIZE = 30
 IN, KICK, *NOISE = np.random.default_rng(0).normal(0, 9, (10, SIZE))
@@ -90,6 +91,7 @@ def test_decoys_give_the_truth_or_a_refusal(path, pair, decoys, random):
     try:
         histogram = read_histogram(table(path, shuffled), unit="urad")
     except ValueError:
+        assert decoys or entry == "a", "Only a decoy or a meaningless title may be refused."
         return
     assert_true(histogram, has_entry=entry is not None)
 
@@ -97,6 +99,7 @@ def test_decoys_give_the_truth_or_a_refusal(path, pair, decoys, random):
 def test_the_plane_is_the_only_one_or_x_if_y_says_less_or_else_asked_for(path):
     x = {"theta_in_x": IN, "theta_out_x": OUT}
     assert_true(read_histogram(table(path, x | {"dtheta_y": NOISE[0]}), unit="urad"))
+    assert_true(read_histogram(table(path, {"theta_in_y": IN, "deflection": KICK}), unit="urad"))
     y = {"angYin": IN, "angYout": OUT}
     assert_true(read_histogram(table(path, y), unit="urad"))
     table(path, y | {"angXin": NOISE[0], "angXout": NOISE[1]})
@@ -175,11 +178,54 @@ def test_lost_tracks_are_left_out_and_counted(path, marker):
     assert reading_json(histogram)["columns"]["exit"] == stored
 
 
+@pytest.mark.parametrize("name", [None, "px_in,px_out"])
+def test_particles_that_xsuite_lost_are_left_out(path, name):
+    state = np.r_[0, -330, np.ones(SIZE - 2, int)]
+    columns = {"px_in": IN, "px_out": np.where(state > 0, OUT, IN), "state": state}
+    histogram = read_histogram(table(path, columns), unit="urad", name=name)
+    assert_true(histogram, slice(2, None))
+    assert histogram.left_out == {"are not alive": 2}
+
+
+def test_a_state_of_another_program_loses_nothing(path):
+    assert_true(read_histogram(table(path, {"in_urad": IN, "kick_urad": KICK, "state": ROW % 2})))
+
+
+def test_one_deflection_for_all_the_channeled_is_no_marker(path):
+    histogram = read_histogram(table(path, {"kick_urad": np.where(ROW < 5, -1500, KICK)}))
+    assert (histogram.counts.sum(), histogram.left_out) == (SIZE, {})
+
+
+@pytest.mark.parametrize("copies", [1, 700], ids=["short", "long"])
+def test_an_empty_cell_is_a_missing_angle(path, copies):
+    columns = {"in_urad": ["", *IN[1:]] * copies, "kick_urad": [1, "", *KICK[2:]] * copies}
+    histogram = read_histogram(table(path, columns | {"alive": ["yes"] * SIZE * copies}))
+    assert histogram.left_out == {"lack an angle": 2 * copies}
+    edges = histogram.entry_edges_rad * 1e6, histogram.deflection_edges_rad * 1e6
+    assert_array_equal(histogram.counts, copies * np.histogram2d(IN[2:], KICK[2:], edges)[0])
+
+
+def test_few_but_wide_rows_may_pass_the_limit_of_a_short_table(path):
+    columns = {"kick_urad": np.tile(KICK, 200), "remark": ["a" * 900] * 200 * SIZE}
+    assert read_histogram(table(path, columns)).counts.sum() == 200 * SIZE
+    assert path.stat().st_size > MAX_BYTES
+
+
+@pytest.mark.parametrize(
+    "titles", [("theta_in", "theta_in_out"), ("theta_in", "theta_out_in"), ("theta1_in", "kick")]
+)
+def test_in_with_out_is_their_difference_and_a_digit_hides_no_angle(path, titles):
+    columns = dict(zip(titles, (IN, KICK), strict=True))
+    assert_true(read_histogram(table(path, columns), unit="urad"))
+
+
 def test_our_own_file_of_particles(path):
     columns = {"entry_angle_rad": 1e-6 * IN, "deflection_rad": 1e-6 * KICK, "x_m": NOISE[0]}
     columns |= {"exit_angle_rad": 1e-6 * (KICK - IN), "delta": NOISE[1], "channeled": KICK < -40}
+    columns |= {"entry_x_m": NOISE[2], "sideways_rad": 1e-6 * NOISE[3], "alive": ROW > 2}
     write_series(path, columns, {"plane": "110", "bend_urad": 80, "entry_urad": "0.0 25.0"})
-    assert_true(read_histogram(path))
+    assert_true(read_histogram(path), slice(3, None))
+    assert_true(read_histogram(path, name="entry_angle_rad,deflection_rad"), slice(3, None))
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,10 @@ def test_what_is_doubtful_or_unused_is_said(read, titles, cells, error_urad, not
     [
         ("stat +,stat -", "0.5,-0.5", False),
         ("stat -,stat +,sys +,sys -", "-0.3,0.3,4%,-4%", False),
+        ('stat +,stat -,"sys,gonio +","sys,gonio -"', "0.3,-0.3,0.4,-0.4", False),
+        ('stat +,stat -,"sys,beam +","sys,beam -",lumi +,lumi -', ".3,-.3,.24,-.24,3%,-3.4%", True),
+        ("total +,total -,stat +,stat -", "0.5,-0.5,0.3,-0.3", False),
+        ("error [urad],err_up_urad,err_down_urad,R_err +,R_err -", "0.5,0.9,0.3,1,-1", False),
         ("error + [nrad],error - [nrad]", "700,-300", True),
         ("err_plus_urad,err_minus_urad", "0.4,0.6", True),
     ],

@@ -4,11 +4,9 @@ import math
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
+from vrjax.files.tables.columns import Vector
 from vrjax.fitting.beam_test.histogram import check_bin_count
-
-Vector = NDArray[np.float64]
 
 # How far from its place, in bins, a centre or an edge may lie after being rounded for print.
 _ROUNDING = 0.06
@@ -73,7 +71,8 @@ def markers(values: Vector) -> list[float]:
     ends = max(2, distinct.size // 50)
     low, high = distinct[ends], distinct[-1 - ends]
     spans_away = np.maximum(low - distinct, distinct - high) / (high - low)
-    repeated = (spans_away > 10) & (times > max(1, _STRAYS * values.size)) & (distinct != 0)
+    # Nearer in, one value may be the bend itself, in a simulation without scattering.
+    repeated = (spans_away > 100) & (times > max(1, _STRAYS * values.size)) & (distinct != 0)
     nines = [x for x in distinct[spans_away > 1] if re.fullmatch(r"-?9{2,}(\.9+)?", f"{x:.7g}")]
     found = sorted({*distinct[repeated], *nines})
     return found if len(found) <= _MOST_MARKERS else []

@@ -8,21 +8,10 @@ from typing import Any
 import numpy as np
 
 from vrjax.files.histograms import bins
-from vrjax.files.histograms.bins import Vector
-from vrjax.files.histograms.roles import Request, doubtful_role
-from vrjax.files.histograms.series import Series, in_radians
-from vrjax.files.histograms.titles import (
-    ALIVE,
-    COUNTS,
-    DEFLECTION,
-    ENTRY,
-    EXIT,
-    HIGH,
-    LOW,
-    WEIGHT,
-    Evidence,
-    read_title,
-)
+from vrjax.files.histograms.roles import Request, Series, doubts
+from vrjax.files.histograms.titles import ALIVE, COUNTS, DEFLECTION, ENTRY, EXIT, HIGH, LOW, WEIGHT
+from vrjax.files.tables.columns import Vector
+from vrjax.files.units import ANGLE, unit_size
 from vrjax.fitting.beam_test.histogram import WEIGHTED, Histogram, check_bin_count
 from vrjax.fitting.origin import Origin
 
@@ -32,7 +21,30 @@ OUTSIDE = "lie outside the bins"
 _MOST_BINS = {ENTRY: 100, DEFLECTION: 400}
 
 
-def from_columns(columns: Mapping[str, Series], request: Request) -> Histogram:
+def in_radians(
+    columns: Mapping[str, Series], unit: str | None
+) -> tuple[dict[str, Vector], dict[str, Origin]]:
+    """The angles among `columns`, and the origin of each column. `unit` serves those with none."""
+    angles = {role: s for role, s in columns.items() if role not in (COUNTS, WEIGHT, ALIVE)}
+    origins, sizes = {role: Origin(series.title) for role, series in columns.items()}, {}
+    for role, series in angles.items():
+        if not (used := series.unit or unit):
+            raise ValueError(
+                f"{series.title!r} states no unit. Give one with --unit, or unit= in Python, "
+                "such as urad."
+            )
+        sizes[role] = unit_size(used, ANGLE, shown=series.title if series.unit else used)
+        origins[role] = Origin(series.title, used, "signed as stored")
+    if unit and (given := unit_size(unit, ANGLE)) not in sizes.values():
+        first = next(iter(angles.values()))
+        raise ValueError(
+            f"The unit was given as {unit} ({given:g} rad), but {first.title!r} is in "
+            f"{first.unit}. Leave the unit out, or correct the file."
+        )
+    return {role: angles[role].values * size for role, size in sizes.items()}, origins
+
+
+def from_columns(columns: Mapping[str, Series], request: Request, *notes: str) -> Histogram:
     """The histogram in the columns that `choose_columns` chose."""
     shapes = {series.title: series.values.shape for series in columns.values()}
     if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
@@ -40,16 +52,7 @@ def from_columns(columns: Mapping[str, Series], request: Request) -> Histogram:
     if WEIGHT in columns and np.any(columns[WEIGHT].values != 1):
         raise ValueError(f"The rows are weighted by {columns[WEIGHT].title!r}. {WEIGHTED}")
     angles, origins = in_radians(columns, request.unit)
-    notes = []
-    for role, (title, values, unit) in columns.items():
-        said = read_title(title)
-        if role not in angles or request.names(title):
-            continue
-        if not said.is_plain:
-            notes.append(f"{title!r} was taken as the {role} angle, by only some of its words.")
-        is_counter = said.evidence < Evidence.STATED and np.all(values == abs(np.rint(values)))
-        if is_counter and not unit and COUNTS not in columns:
-            raise doubtful_role(role, title, [series.title for series in columns.values()])
+    notes += (*doubts({role: columns[role] for role in angles}, request, COUNTS in columns),)
     if DEFLECTION not in angles and {ENTRY, EXIT} <= set(angles) and COUNTS not in columns:
         angles[DEFLECTION] = angles[EXIT] - angles[ENTRY]
         origins[DEFLECTION] = Origin(f"{columns[EXIT].title} − {columns[ENTRY].title}")
@@ -58,9 +61,9 @@ def from_columns(columns: Mapping[str, Series], request: Request) -> Histogram:
 
 
 def _from_bins(angles: dict[str, Vector], columns: Mapping[str, Series]) -> Histogram:
-    for series in columns.values():
-        if not (series.values.size and np.isfinite(series.values).all()):
-            raise ValueError(f"{series.title!r} must hold a finite number for each bin.")
+    for title, values, _ in columns.values():
+        if not (values.size and np.isfinite(values).all()):
+            raise ValueError(f"{title!r} must hold a finite number for each bin.")
     axes = [ENTRY, DEFLECTION] if any(role.startswith(ENTRY) for role in angles) else [DEFLECTION]
     listed_counts = columns[COUNTS].values
     centres, edges, notes = [], [], []
@@ -91,8 +94,7 @@ def _from_events(angles: dict[str, Vector], columns: Mapping[str, Series]) -> Hi
     events = [angles[axis][kept] for axis in axes]
     if DEFLECTION in axes and not kept.any():
         raise ValueError("The list of events is empty.")
-    has_ends = DEFLECTION + LOW in angles
-    if DEFLECTION not in axes or has_ends or bins.look_like_centres(events):
+    if DEFLECTION not in axes or DEFLECTION + LOW in angles or bins.look_like_centres(events):
         raise ValueError(
             "The rows look like bins, but no column is titled 'counts'. Name it with "
             "--counts-column, or counts= in Python."
@@ -108,12 +110,12 @@ def _from_events(angles: dict[str, Vector], columns: Mapping[str, Series]) -> Hi
 def _usable(columns: Mapping[str, Series]) -> tuple[Any, dict[str, int]]:
     """Which events to keep, and how many are left out for each reason."""
     angles = [columns[role] for role in (ENTRY, EXIT, DEFLECTION) if role in columns]
-    faults = {"are not alive": columns[ALIVE].values == 0} if ALIVE in columns else {}
+    faults: dict[str, Any] = {"are not alive": ALIVE in columns and columns[ALIVE].values <= 0}
     faults["lack an angle"] = ~np.isfinite([series.values for series in angles]).all(axis=0)
     for title, values, _ in angles:
         faults |= {f"are marked {x:g} in {title!r}": values == x for x in bins.markers(values)}
-    kept, left_out = np.True_, {}
+    kept, left_out = np.ones(angles[0].values.shape, bool), {}
     for reason, faulty in faults.items():
         left_out[reason] = int(np.count_nonzero(kept & faulty))
-        kept = kept & ~faulty
+        kept &= np.logical_not(faulty)
     return kept, left_out

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from vrjax.files.atomic import StrPath
-from vrjax.files.histograms.columns import MAX_EVENTS, from_columns
-from vrjax.files.histograms.roles import Request, choose_columns
-from vrjax.files.histograms.series import Series, in_radians
+from vrjax.files.histograms.columns import MAX_EVENTS, from_columns, in_radians
+from vrjax.files.histograms.roles import Request, Series, choose_columns
 from vrjax.files.histograms.text import MAX_TEXT_BYTES, read_text
 from vrjax.files.histograms.titles import COUNTS, DEFLECTION, ENTRY, EXIT, WEIGHT, read_title
 from vrjax.files.tables.text import read_start
@@ -47,12 +46,10 @@ def read_histogram(
     if exit is not None and deflection is not None and "none" not in (exit, deflection):
         raise ValueError("Name the exit angle or the deflection, not both.")
     roles = {ENTRY: entry, EXIT: exit, DEFLECTION: deflection, COUNTS: counts}
-    request = Request(
-        name, {r: title for r, title in roles.items() if title is not None}, plane, unit
-    )
+    assigned = {role: title for role, title in roles.items() if title is not None}
+    request = Request(name, assigned, plane, unit)
     start, source = read_start(path, 512), str(path)
     file = Path(path).expanduser()
-    notes: list[str] = []
     try:
         if start.startswith(b"root\0"):
             from vrjax.files.histograms.root import read_root  # uproot is slow to import.
@@ -65,12 +62,13 @@ def read_histogram(
         elif start.startswith(b"\x93NUMPY"):
             raise ValueError("An .npy file has no names or edges. Save it with numpy.savez.")
         else:
-            found, notes = read_text(read_start(path, MAX_TEXT_BYTES + 1), request)
+            found = read_text(read_start(path, MAX_TEXT_BYTES + 1), source, request)
     except ValueError as error:
-        raise ValueError(f"Cannot read {path}. {error}") from error
+        names_it = str(error).removeprefix("Cannot read ").startswith(source)
+        raise ValueError(f"{error}" if names_it else f"Cannot read {path}. {error}") from error
     left_out = {reason: count for reason, count in found.left_out.items() if count > 0}
     total = found.counts.sum() + sum(left_out.values())
-    notes += found.notes
+    notes = list(found.notes)
     for reason, count in left_out.items():
         notes.append(f"{count:,} counts ({count / total:.2%}) {reason}, and are not used.")
     return dataclasses.replace(found, notes=tuple(notes), source=source, left_out=left_out)
@@ -88,8 +86,7 @@ def _read_npz(file: Path, request: Request) -> Histogram:
         return from_columns(columns, request)
     counts = columns[COUNTS].values
     angles, origins = in_radians(columns, request.unit)
-    axes = [axis for axis in (ENTRY, DEFLECTION) if axis in columns]
-    edges = [angles[axis] for axis in axes]
+    edges = [angles[axis] for axis in (ENTRY, DEFLECTION) if axis in angles]
     shape, notes = tuple(axis.size - 1 for axis in edges), []
     if counts.shape != shape and counts.T.shape == shape:
         counts = counts.T

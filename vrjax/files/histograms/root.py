@@ -8,10 +8,10 @@ from typing import IO, Any
 import numpy as np
 import uproot
 
-from vrjax.files.histograms.columns import MAX_EVENTS, OUTSIDE, from_columns
-from vrjax.files.histograms.roles import Request, choose_axes, choose_columns, listed
-from vrjax.files.histograms.series import Series, in_radians
+from vrjax.files.histograms.columns import MAX_EVENTS, OUTSIDE, from_columns, in_radians
+from vrjax.files.histograms.roles import Request, Series, choose_axes, choose_columns
 from vrjax.files.histograms.titles import DEFLECTION, ENTRY, read_title
+from vrjax.files.tables.table import listed
 from vrjax.fitting.beam_test.histogram import MAX_BINS, WEIGHTED, Histogram
 
 _TREE = r"TTree|TNtupleD?|ROOT::RNTuple"
@@ -31,32 +31,29 @@ def read_root(file: IO[bytes], request: Request) -> tuple[Histogram, str]:
     if name is not None and name not in classes and ":" in name:
         name, _, branches = name.rpartition(":")
     name = _choose(classes, name)
-    if re.fullmatch(_TREE, classes[name]):
-        with _readable():
-            tree = directory[name]
-        return _from_tree(tree, request._replace(name=branches)), name
-    # Its counts and their variances take up to 16 bytes a bin.
-    if directory.key(name).data_uncompressed_bytes > 20 * MAX_BINS:
+    is_tree = re.fullmatch(_TREE, classes[name])
+    # A histogram's counts and their variances take up to 16 bytes a bin.
+    if not is_tree and directory.key(name).data_uncompressed_bytes > 20 * MAX_BINS:
         raise ValueError(f"{name!r} is over the limit of {MAX_BINS:,} bins. Use wider bins.")
     with _readable():
         stored = directory[name]
-    return _from_histogram(stored, request), name
+    read = _from_tree if is_tree else _from_histogram
+    return read(stored, request._replace(name=branches)), name
 
 
 @contextmanager
-def _readable() -> Iterator[None]:
+def _readable(problem: str = "It is a damaged ROOT file, or one never closed.") -> Iterator[None]:
     try:
         yield
     except Exception as error:  # A damaged file fails in many ways, deep inside uproot.
-        raise ValueError("It is a damaged ROOT file, or one that was never closed.") from error
+        raise ValueError(problem) from error
 
 
 def _choose(classes: dict[str, str], wanted: str | None) -> str:
-    kinds = {
-        kind: [name for name, stored in classes.items() if re.fullmatch(pattern, stored)]
-        for kind, pattern in _KINDS.items()
-    }
-    kinds = {kind: names for kind, names in kinds.items() if names}
+    kinds: dict[str, list[str]] = {}
+    for kind, pattern in _KINDS.items():
+        if names := [name for name, stored in classes.items() if re.fullmatch(pattern, stored)]:
+            kinds[kind] = names
     if not kinds:
         found = listed(sorted(set(classes.values()))) or "nothing"
         raise ValueError(f"It has no TH1, TH2 or tree. It holds {found}.")
@@ -100,11 +97,9 @@ def _from_tree(tree: Any, request: Request) -> Histogram:
     columns = {}
     for role, title in choose_columns(list(places), request).items():
         branch, leaf = places[title]
-        try:
+        with _readable(f"Cannot read one number an event from {title!r}."):
             stored = tree[branch].array()
             values = np.asarray(stored[leaf] if leaf else stored, np.float64)
-        except Exception as error:  # As above; and a branch may hold any C++ type.
-            raise ValueError(f"Cannot read one number an event from {title!r}.") from error
         columns[role] = Series(title, values, read_title(title).unit)
     return from_columns(columns, request)
 
@@ -113,8 +108,5 @@ def _leaves(tree: Any) -> Iterator[tuple[str, tuple[str, str | None]]]:
     """Each column's title, with its branch and, if that holds a list of leaves, its leaf."""
     for branch in tree.keys():  # noqa: SIM118, since a tree iterates over its branches.
         leaves = tree[branch].member("fLeaves") if isinstance(tree, uproot.TTree) else []
-        if len(leaves) > 1:
-            for leaf in leaves:
-                yield f"{branch}/{leaf.member('fName')}", (branch, leaf.member("fName"))
-        else:
-            yield branch, (branch, None)
+        names = [leaf.member("fName") for leaf in leaves] if len(leaves) > 1 else [None]
+        yield from ((f"{branch}/{name}" if name else branch, (branch, name)) for name in names)

@@ -5,8 +5,8 @@ import re
 from enum import IntEnum
 from typing import NamedTuple
 
-from vrjax.files.tables.columns import has_dimension, is_unit, split_title, without_markup
-from vrjax.files.units import ANGLE
+from vrjax.files.tables.columns import split_title
+from vrjax.files.units import ANGLE, has_dimension, is_unit
 from vrjax.physics.spelling import tidy
 
 ENTRY, EXIT, DEFLECTION = "entry", "exit", "deflection"
@@ -33,13 +33,12 @@ _WHOLE_WORDS = {
     HIGH: "high upper hi max right to",
     "filler": "the of per bin bins edge edges centre center centres centers axis plane value track "
     "tracks particle particles proton protons beam crystal measured meas reco corrected corr cor "
-    "total net scattering bending goniometer gonio orientation rotation",
+    "total net scattering bending goniometer gonio orientation rotation 0",
     "other quantity": "err error errors sigma σ unc uncertainty std rms variance variances sumw2 "
     "resolution width spread divergence offset cut position pos time energy momentum flag id "
     "index probability efficiency",
 }
-_SHORT = {"n": COUNTS, "h": COUNTS, "w": WEIGHT, "alive": ALIVE}
-_SHORT |= {"xedges": ENTRY, "yedges": DEFLECTION}
+_SHORT = {"n": COUNTS, "h": COUNTS, "w": WEIGHT, "xedges": ENTRY, "yedges": DEFLECTION}
 _PART = re.compile("|".join(sorted(" ".join(_PARTS.values()).split(), key=len, reverse=True)))
 
 
@@ -60,6 +59,10 @@ class Title(NamedTuple):
     evidence: Evidence = Evidence.NONE
     is_plain: bool = True  # Whether every word in it is known.
 
+    @property
+    def is_sure(self) -> bool:
+        return self.evidence == Evidence.STATED
+
 
 @functools.lru_cache(1024)
 def read_title(title: str) -> Title:
@@ -74,10 +77,12 @@ def read_title(title: str) -> Title:
         if role in found:
             return Title(role, unit, "", Evidence.STATED if is_plain else Evidence.BARE, is_plain)
 
+    found |= {"angle"} & _found([word.rstrip("0123456789") for word in words])  # `theta1_in`
     named = _angle_named(found)
     planes = found & {"x", "y"}
     plane = planes.pop() if len(planes) == 1 and (named or "angle" in found) else ""
-    if named is None or (named == EXIT and words[-1] == "in"):  # `theta_out_in` may be either.
+    # `theta_out_in_x` may be the exit angle or the difference.
+    if named is None or (named == EXIT and re.search(r"\b(out in|in$)", " ".join(words))):
         return Title(None, unit, plane, is_plain=is_plain and not found & {ENTRY, EXIT, "in"})
     if is_unit(unit) and not has_dimension(unit, ANGLE):
         return Title(None, unit, is_plain=False)
@@ -120,16 +125,14 @@ def _meanings(word: str) -> set[str]:
 
 
 def _words_and_unit(title: str) -> tuple[list[str], str]:
-    plain = re.sub(r"(?i)(?<=[xy])['′]", "p", without_markup(tidy(title)))
-    if is_unit(plain) and len(plain) > 2:
-        return [], plain
+    plain = re.sub(r"(?i)(?<=[xy])['′]", "p", tidy(title))
     words, unit = split_title(plain)
     # A unit may stand before the last word, as in HEPData's `Deflection [mrad] LOW`.
     if not unit and (units := [word for word in words if has_dimension(word, ANGLE)]):
         words, unit = [word for word in words if word != units[0]], units[0]
-    if plain.count("-") == 1:
-        sides = {_angle_named(_found(split_title(side)[0])) for side in plain.split("-")}
-        words += ["minus"] * (sides == {ENTRY, EXIT})
+    sides = {_angle_named(_found(split_title(side)[0])) for side in plain.split("-")}
+    if sides == {ENTRY, EXIT} or re.search(r"\b(in out\b|out in$)", " ".join(words)):
+        words.append("minus")
     # In `theta_in_urad`, `split_title` took "in" for a preposition.
     if "_in_" in plain.lower() and all(_meanings(w) & {"angle", "x", "y"} for w in words):
         words.append("in")

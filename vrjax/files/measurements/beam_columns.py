@@ -1,23 +1,19 @@
 """The particle and its pv in each row of a table of measurements."""
 
-import collections
 import contextlib
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vrjax.files import ions
 from vrjax.files.measurements.titles import BEAMS
 from vrjax.files.notes import Remark
-from vrjax.files.tables.columns import Column
+from vrjax.files.tables.columns import Column, Vector
 from vrjax.files.units import MASS, NUMBER, SHARES
 from vrjax.numerics.arguments import POSITIVE, Rule
 from vrjax.physics import species as particles
 from vrjax.physics.species import Measure, Particle
 from vrjax.potentials.base import CHARGED
-
-Vector = NDArray[np.float64]
 
 _WHOLE = Rule(lambda x: 0 < x < 1000 and x == round(x), "a positive whole number")
 
@@ -63,21 +59,16 @@ def _projectiles(columns: dict[str, Column], notes: list[str]) -> list[Particle]
         notes.append("No particle is named, so the beam was taken to be protons.")
         return [particles.find_particle("proton")] * len(columns["angle"].cells)
 
-    masses = _numbers(columns, "mass", MASS, POSITIVE)
+    masses = _numbers(columns, "mass")
     if named:
         found = columns.get("charge", columns["angle"]).each(
             particles.in_charge_state, named, charges
         )
         pairs = zip(found, masses, strict=True)
         return [particle._replace(mass_gev=mass or particle.mass_gev) for particle, mass in pairs]
-    found = [
-        particles.unnamed(f"charge {charge:g}", charge, mass)
-        for charge, mass in zip(charges, masses, strict=True)
-    ]
-    if "A" not in columns:
-        return found
-    pairs = zip(found, _numbers(columns, "A", NUMBER, _WHOLE), strict=True)
-    return [particle._replace(nucleons=round(a)) for particle, a in pairs]
+    bare = map(particles.unnamed, [f"charge {charge:g}" for charge in charges], charges, masses)
+    pairs = zip(bare, _numbers(columns, "A"), strict=True)
+    return [particle._replace(nucleons=round(a)) if a else particle for particle, a in pairs]
 
 
 def _named(columns: dict[str, Column]) -> list[Particle] | None:
@@ -103,7 +94,7 @@ def _named(columns: dict[str, Column]) -> list[Particle] | None:
                 "If the column is not about the projectile, rename it."
             )
 
-    z, a = (_numbers(columns, name, NUMBER, _WHOLE) for name in "ZA")
+    z, a = (_numbers(columns, name) for name in "ZA")
     names = columns.get("particle")
     named = names.each(by_name, names.names(str), a) if names else None
     if "pdg_id" in columns:
@@ -117,11 +108,11 @@ def _named(columns: dict[str, Column]) -> list[Particle] | None:
     return named
 
 
-def _numbers(columns: dict[str, Column], name: str, *reading: Any) -> list[Any]:
-    """A column that may be absent."""
-    if name in columns:
-        return columns[name].numbers(*reading).tolist()
-    return [None] * len(columns["angle"].cells)
+def _numbers(columns: dict[str, Column], name: str) -> list[Any]:
+    """The masses, Z or A, or None for each row if that column is absent."""
+    if name not in columns:
+        return [None] * len(columns["angle"].cells)
+    return columns[name].numbers(*(MASS, POSITIVE) if name == "mass" else (NUMBER, _WHOLE)).tolist()
 
 
 def _pv(column: Column, meaning: str, projectiles: list[Particle], notes: list[str]) -> Vector:
@@ -141,7 +132,7 @@ def _pv(column: Column, meaning: str, projectiles: list[Particle], notes: list[s
 
 
 def _rows_of_each(projectiles: list[Particle]) -> dict[Particle, list[int]]:
-    rows = collections.defaultdict(list)
+    rows: dict[Particle, list[int]] = {}
     for row, projectile in enumerate(projectiles):
-        rows[projectile].append(row)
+        rows.setdefault(projectile, []).append(row)
     return rows

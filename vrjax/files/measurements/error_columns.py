@@ -3,48 +3,53 @@
 from decimal import Decimal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vrjax.files.measurements.titles import ERRORS, LOWER, PARTS_OF_ERROR
-from vrjax.files.tables.columns import Column, split_title
+from vrjax.files.measurements.titles import ERRORS, PARTS_OF_ERROR, SIDES
+from vrjax.files.tables.columns import Column, Vector, split_title
 from vrjax.files.tables.numbers import read_number
+from vrjax.files.tables.table import listed
 from vrjax.files.units import ANGLE
 from vrjax.numerics.arguments import NON_NEGATIVE
-
-Vector = NDArray[np.float64]
 
 # The width of the reflected peak is above this fraction of its angle, and an error seldom is.
 _LIKE_A_WIDTH = 0.1
 
 
-def pair_errors(columns: dict[str, Column], notes: list[str]) -> None:
-    """Make one column of each pair such as HEPData's `stat +` and `stat -`."""
-    for name in [name for name in ERRORS if LOWER + name in columns]:
-        down = columns.pop(LOWER + name)
-        if (up := columns.setdefault(name, down)) is down:
-            continue
-        # HEPData gives the unit once, with the value.
-        up, down = (side._replace(unit=side.unit or columns["angle"].unit) for side in (up, down))
-        cells, is_even = [], True
-        for index, pair in enumerate(zip(up.readings(), down.readings(), strict=True)):
-            unit, other = pair[0].unit or up.unit, pair[1].unit or down.unit
-            if unit != other:
-                raise down.error(index, f"the unit differs from that in {up.title!r}.")
-            above, below = (abs(reading.value) for reading in pair)
-            cells.append((up.cells[index][0], f"{(above + below) / 2} {unit}".strip()))
-            is_even &= above == below
-        columns[name] = up._replace(title=f"{up.title}, {down.title}", cells=cells, marks=".")
-        if not is_even:
-            notes.append(f"{up.title!r} and {down.title!r} differ, and their sizes were averaged.")
+def choose_errors(columns: dict[str, Column], ignored: list[str], notes: list[str]) -> None:
+    """Make one column of each pair such as `stat +` and `stat -`, and take out the needless."""
+    for name in dict.fromkeys(n.partition(" ")[2] for n in columns if n.startswith((*SIDES,))):
+        pair = [columns.pop(side + name) for side in SIDES if side + name in columns]
+        if name in columns:
+            ignored += [side.title for side in pair]
+        else:
+            columns[name] = _averaged(pair, columns["angle"].unit, notes)
+    kinds = {name.partition(":")[0] for name in columns}
+    is_stated = kinds & {"error", "statistical error"} or has_errors_beside(columns["angle"])
+    if is_stated and "sigma" in columns:
+        ignored.append(columns.pop("sigma").title)  # It is then the width of the peak.
+    is_total = "error" in columns and "total" in split_title(columns["error"].title)[0]
+    if (is_total or kinds >= {"error", *PARTS_OF_ERROR}) and (parts := _errors_in(columns)[1:]):
+        titles = [columns.pop(name).title for name in parts]
+        notes.append(f"The total error was used, and not {listed(titles)}.")
 
 
-def unused_errors(columns: dict[str, Column]) -> list[str]:
-    """The columns that others make needless: the parts of a total, and a width beside an error."""
-    present = {name for name in ERRORS if name in columns}
-    if present >= {"error", *PARTS_OF_ERROR}:
-        return [name for name in ERRORS[1:] if name in present]
-    is_stated = present & {"error", "statistical error"} or has_errors_beside(columns["angle"])
-    return ["sigma"] if is_stated and "sigma" in present else []
+def _averaged(pair: list[Column], angle_unit: str, notes: list[str]) -> Column:
+    # HEPData gives the unit once, with the value.
+    up, down = (side._replace(unit=side.unit or angle_unit) for side in (pair[0], pair[-1]))
+    title, cells = ", ".join(side.title for side in pair), []
+    readings = list(zip(up.readings(), down.readings(), strict=True))
+    for index, (above, below) in enumerate(readings):
+        if (unit := above.unit or up.unit) != (below.unit or down.unit):
+            raise down.error(index, f"the unit differs from that in {up.title!r}.")
+        mean = (abs(above.value) + abs(below.value)) / 2
+        cells.append((up.cells[index][0], f"{mean} {unit}".strip()))
+    if any(abs(above.value) != abs(below.value) for above, below in readings):
+        notes.append(f"{up.title!r} and {down.title!r} differ, and their sizes were averaged.")
+    return up._replace(title=title, cells=cells, marks=".")
+
+
+def _errors_in(columns: dict[str, Column]) -> list[str]:
+    return [name for kind in ERRORS for name in columns if name.startswith(kind)]
 
 
 def has_errors_beside(angles: Column) -> bool:
@@ -53,24 +58,20 @@ def has_errors_beside(angles: Column) -> bool:
 
 def read_errors(columns: dict[str, Column], angle_rad: Vector, notes: list[str]) -> Vector | None:
     """One standard deviation for each row. Several contributions add in quadrature."""
-    angles, own = columns["angle"], [columns[name] for name in ERRORS if name in columns]
+    angles, names = columns["angle"], _errors_in(columns)
+    own = [columns[name] for name in names]
     beside = [reading.errors for reading in angles.readings()]
     if "error" in columns and "statistical error" in columns:
         problem = f"this may or may not include {columns['statistical error'].title!r}. Keep one."
         raise columns["error"].error(0, problem)
     if any(beside):
         row = max(range(len(beside)), key=lambda row: len(beside[row]))
-        for column in own:
-            if len(beside[row]) > 1 or column is not columns.get("systematic error"):
-                problem = f"there is an error here and in {column.title!r}. Keep one."
-                raise angles.error(row, problem)
+        if own and (len(beside[row]) > 1 or not names[0].startswith("systematic")):
+            raise angles.error(row, f"there is an error here and in {own[0].title!r}. Keep one.")
         if not all(beside):
             raise angles.error(beside.index(()), "this angle has no ± error, though others do.")
     elif not own:
         return None
-    if "total" in split_title(own[0].title if own else "")[0]:
-        notes += [f"The total error was used, and not {part.title!r}." for part in own[1:]]
-        own = own[:1]
 
     parts = [(column, _stated(column)) for column in own] + [(angles, beside)] * any(beside)
     sizes = [column.each(_in_rad, [column] * len(rows), rows, angle_rad) for column, rows in parts]
@@ -80,8 +81,8 @@ def read_errors(columns: dict[str, Column], angle_rad: Vector, notes: list[str])
 
     if len(parts) > 1 or any(len(errors) > 1 for _, rows in parts for errors in rows):
         notes.append(
-            "The two errors of each angle were added in quadrature. A fit takes the rows as "
-            "independent, even if they share a systematic error."
+            f"The errors in {listed(part.title for part, _ in parts)} were added in quadrature. "
+            "A fit takes the rows as independent, even if they share a systematic error."
         )
     if sigma := columns.get("sigma"):
         names_the_peak = {"vr", "reflection"} & set(split_title(sigma.title)[0])
@@ -104,6 +105,6 @@ def _in_rad(column: Column, errors: tuple[tuple[Decimal, str], ...], angle_rad: 
             raise ValueError(f"an error must be positive and finite, got {error}.")
         if (unit or column.unit) == "%":
             return float(error) / 100 * angle_rad
-        return column.converted(error, unit, ANGLE, NON_NEGATIVE)
+        return column.converted(ANGLE, NON_NEGATIVE, error, unit)
 
     return float(np.hypot.reduce([size(*error) for error in errors]))

@@ -1,24 +1,20 @@
 """Reading a table of measured angles."""
 
+import contextlib
 import dataclasses
 import importlib.resources
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vrjax.files.atomic import StrPath
 from vrjax.files.measurements.beam_columns import read_beams
-from vrjax.files.measurements.error_columns import (
-    has_errors_beside,
-    pair_errors,
-    read_errors,
-    unused_errors,
-)
+from vrjax.files.measurements.error_columns import choose_errors, has_errors_beside, read_errors
 from vrjax.files.measurements.titles import BEAMS, NAMES, meaning_of
-from vrjax.files.tables.columns import Column, find_columns, ignored_note, split_title
-from vrjax.files.tables.table import read_table
+from vrjax.files.tables.columns import Column, Vector, find_columns, ignored_note, split_title
+from vrjax.files.tables.table import listed, parse_table
+from vrjax.files.tables.text import MAX_BYTES, read_start
 from vrjax.files.units import ANGLE, LENGTH
 from vrjax.fitting.angles.measurements import Measurements
 from vrjax.fitting.origin import Origin
@@ -27,8 +23,6 @@ from vrjax.physics.spelling import tidy
 from vrjax.potentials.lattices import ELEMENTS
 from vrjax.potentials.names import material_symbol, plane_name
 from vrjax.reflection.beam import RADIUS
-
-Vector = NDArray[np.float64]
 
 UA9_CAVEATS = (
     "These are Gaussian peak positions for 400 GeV/c protons, from UA9 tests on the CERN SPS H8 "
@@ -62,22 +56,21 @@ def read_measurements(
     Whatever is wrong or ambiguous raises ValueError naming the row and column. What was assumed
     is in the `notes` of the result, and what was read in its `columns`.
     """
-    table = read_table(path, sheet)
-    found = find_columns(table, path, meaning_of)
+    table = parse_table(read_start(path, MAX_BYTES + 1), str(path), sheet)
+    found = find_columns(table, meaning_of)
     if found is None or "angle" not in found.known:
-        titles = found and [column.title for column in found.known.values()] + found.ignored
+        titles = [c.title for c in found.known.values()] + found.ignored if found else None
         raise ValueError(
-            f"{path} has no header that names the angle: found "
-            f"{', '.join(map(repr, (titles or table.rows[0].cells)[:20]))}. Name the columns as "
-            "in 'momentum_gev, radius_m, angle_urad, error_urad'."
+            f"{path} has no header that names the angle: {listed(titles or table.rows[0].cells)}. "
+            "Name the columns as in 'momentum_gev, radius_m, angle_urad, error_urad'."
         )
-    columns, notes = found.known, found.notes
+    columns, ignored, notes, second_table = found
     _add_units(columns, units or {})
-    pair_errors(columns, notes)
+    choose_errors(columns, ignored, notes)
     in_file = set(columns)
     _add_missing(columns, missing, notes)
-    if found.second_table:
-        problem = f"{path}, row {found.second_table}: a second table starts here"
+    if second_table:
+        problem = f"{path}, row {second_table}: a second table starts here"
         if filled := [name for name in columns if name not in {*in_file, "error"}]:
             raise ValueError(
                 f"{problem}, but one value was given for both: {', '.join(filled)}. Add "
@@ -87,14 +80,13 @@ def read_measurements(
 
     label = columns["label"].parsed(str) if "label" in columns else None
     material = columns["material"].names(material_symbol) if "material" in columns else None
-    if material is None and label and all(map(_is_material, label)):
-        material = label
-    unused = [*unused_errors(columns), *_about_the_crystal(columns, material)]
-    ignored = found.ignored + [columns.pop(name).title for name in unused]
+    with contextlib.suppress(ValueError):  # The labels may all be materials.
+        material = material or (label and list(map(material_symbol, label)))
+    ignored += [columns.pop(name).title for name in _about_the_crystal(columns, material)]
 
     charge, pv_gev = read_beams(columns, notes)
     radius_m, length_m = _bend(columns, notes)
-    angle_rad = _angles(columns["angle"], notes)
+    angle_rad, origin = _angles(columns["angle"], notes)
     error_rad = read_errors(columns, angle_rad, notes)
     for name in [name for name in (*BEAMS, "radius", "length", "bend") if name in columns]:
         if has_errors_beside(columns[name]):
@@ -113,7 +105,7 @@ def read_measurements(
         plane=columns["plane"].names(plane_name) if "plane" in columns else None,
         label=label,
         notes=notes,
-        columns={name: _origin(name, columns[name]) for name in columns if name in in_file},
+        columns={n: Origin(c.title, c.unit) for n, c in columns.items() if n in in_file} | origin,
     )
 
 
@@ -124,37 +116,23 @@ def example_measurements() -> Measurements:
         return dataclasses.replace(read_measurements(path), notes=UA9_CAVEATS)
 
 
-def _origin(name: str, column: Column) -> Origin:
-    if name != "angle":
-        return Origin(column.title, column.unit)
-    readings = column.readings()
-    used = dict.fromkeys(reading.unit or column.unit for reading in readings)
-    is_reversed = any(reading.value < 0 for reading in readings)
-    sign = "sign reversed" if is_reversed else "signed as stored"
-    return Origin(column.title, " and ".join(used), sign)
-
-
 def _add_units(columns: dict[str, Column], units: Mapping[str, str]) -> None:
     for name, unit in units.items():
-        meaning = meaning_of(*split_title(name))
+        meaning = meaning_of(name)
         if meaning == "error" and meaning not in columns:
             meaning = "sigma"
         if meaning not in columns:
             raise ValueError(f"A unit was given for {name!r}, but the file has no such column.")
-        column = columns[meaning]
-        if column.unit:
+        if (column := columns[meaning]).unit:
             raise ValueError(f"A unit was given for {column.title!r}, which already has one.")
         columns[meaning] = column._replace(unit=unit)
 
 
 def _add_missing(columns: dict[str, Column], missing: Mapping[str, Any], notes: list[str]) -> None:
-    angles, in_file = columns["angle"], set(columns)
-    if has_errors_beside(angles):
-        in_file.add("error")
+    angles = columns["angle"]
+    in_file = {*columns, "error"} if has_errors_beside(angles) else {*columns}
     for title, value in missing.items():
-        words, unit = split_title(title)
-        meaning = meaning_of(words, unit)
-        if meaning is None:
+        if (meaning := meaning_of(title)) is None:
             raise ValueError(f"Unknown column {title!r}. Choose from {', '.join(NAMES)}.")
         if value is None:
             continue
@@ -162,14 +140,14 @@ def _add_missing(columns: dict[str, Column], missing: Mapping[str, Any], notes: 
             notes.append(f"The file has its own values, so {title} = {value} was not used.")
         else:
             cells = [(0, tidy(str(value)))] * len(angles.cells)
-            columns[meaning] = Column(angles.source, title, unit, cells)
+            columns[meaning] = Column(angles.source, title, split_title(title)[1], cells)
 
 
 def _about_the_crystal(columns: dict[str, Column], material: list[str] | None) -> list[str]:
     """Z and A, if they are the crystal's and not the projectile's."""
     if "Z" not in columns or material is None:
         return []
-    own = [ELEMENTS[material_symbol(name)].atomic_number for name in material]
+    own = [ELEMENTS[name].atomic_number for name in material]
     if [reading.value for reading in columns["Z"].readings()] != own:
         return []
     if not {"particle", "pdg_id", "charge"} & set(columns):
@@ -197,7 +175,7 @@ def _bend(columns: dict[str, Column], notes: list[str]) -> tuple[Vector, Vector 
     return radius_m, length_m
 
 
-def _angles(column: Column, notes: list[str]) -> Vector:
+def _angles(column: Column, notes: list[str]) -> tuple[Vector, dict[str, Origin]]:
     angle_rad = column.numbers(ANGLE, FINITE)
     negative, positive = np.flatnonzero(angle_rad < 0), np.flatnonzero(angle_rad > 0)
     if negative.size and positive.size:
@@ -212,12 +190,6 @@ def _angles(column: Column, notes: list[str]) -> Vector:
             "All the angles are negative, which is the other sign convention. "
             "Their magnitudes were used."
         )
-    return abs(angle_rad)
-
-
-def _is_material(name: str) -> bool:
-    try:
-        material_symbol(name)
-    except ValueError:
-        return False
-    return True
+    units = " and ".join(dict.fromkeys(read.unit or column.unit for read in column.readings()))
+    sign = "sign reversed" if negative.size else "signed as stored"
+    return abs(angle_rad), {"angle": Origin(column.title, units, sign)}

@@ -2,8 +2,8 @@
 
 from vrjax.files import units
 from vrjax.files.ions import has_share
-from vrjax.files.tables.columns import has_dimension, is_unit
-from vrjax.files.units import ANGLE, ENERGY, LENGTH, MASS, MOMENTUM, NUMBER
+from vrjax.files.tables.columns import split_title
+from vrjax.files.units import ANGLE, ENERGY, LENGTH, MASS, MOMENTUM, NUMBER, has_dimension, is_unit
 
 NAMES = {
     "angle": "angle|theta|θ|chi|χ|χbar|chibar|thetavr|θvr|deflection|deflectionangle|kick|vr",
@@ -39,12 +39,9 @@ PARTS_OF_ERROR = {
 }
 
 ERRORS = ("error", "sigma", *PARTS_OF_ERROR)
-# Before the meaning of an error, for the downward one of a pair.
-LOWER = "lower "
+# Before the meaning of an error, for each of a pair, with the words that name it.
+SIDES = {"upper ": {"+", "plus", "up", "upper"}, "lower ": {"-", "minus", "down", "lower"}}
 
-_SIDES = dict.fromkeys(("plus", "up", "upper"), "") | dict.fromkeys(
-    ("minus", "down", "lower"), LOWER
-)
 _MEANINGS = {name: meaning for meaning, names in NAMES.items() for name in names.split("|")}
 _QUALIFIERS = {"mean", "average", "measured", "exp", "total", "of", "on", "the", "beam", "crystal"}
 _QUALIFIERS |= {"volume", "reflection", "vr", "1"}
@@ -55,18 +52,28 @@ _DIMENSIONS = _MEASURES | {"radius": LENGTH, "length": LENGTH, "mass": MASS}
 _DIMENSIONS |= dict.fromkeys(ERRORS, ANGLE) | dict.fromkeys("ZA", NUMBER)
 
 
-def meaning_of(words: list[str], unit: str) -> str | None:
+def meaning_of(title: str) -> str | None:
     """One of `NAMES`, `BEAMS` or `PARTS_OF_ERROR`; "sigma", which may be a width; or None.
 
-    The downward one of a pair of errors has `LOWER` before its meaning.
+    Each of a pair of errors has one of `SIDES` before its meaning. If it is named, as HEPData's
+    `sys,gonio +` is, a colon and the name follow.
     """
+    words, unit = split_title(title)
+    if not (side := next((side for side in SIDES if SIDES[side] & {*words[1:][-1:]}), None)):
+        return _meaning(words, unit)
+    name = words[:-1]
+    meaning = "error" if name == ["total"] else _meaning(name, unit)
+    is_of_another = name[0] not in _ERROR_WORDS and {*name} & {*_MEANINGS, "width"}
+    if meaning is None and title.endswith((" +", " -")) and not is_of_another:
+        meaning = f"systematic error: {' '.join(name)}"
+    return side + meaning if meaning and meaning.startswith(ERRORS) else None
+
+
+def _meaning(words: list[str], unit: str) -> str | None:
     if unit.lower().rstrip(".") in _ERROR_WORDS:
         words, unit = [*words, unit.lower().rstrip(".")], ""
-    if len(words) > 1 and words[-1] in _SIDES:
-        whole = meaning_of(words[:-1], unit)
-        return _SIDES[words[-1]] + whole if whole in ERRORS else None
     if words[-2:-1] == ["per"]:
-        per = f"{meaning_of(words[:-2], '')} per {words[-1]}"
+        per = f"{_meaning(words[:-2], '')} per {words[-1]}"
         return per if per in BEAMS else None
     core = [word for word in words if word not in _ERROR_WORDS]
     name = "".join(word for word in core if word not in _QUALIFIERS) or "".join(core[-1:])

@@ -7,28 +7,22 @@ from vrjax.files.notes import note
 from vrjax.files.potentials.geant4 import AXIAL, read_geant4
 from vrjax.files.potentials.plausibility import check_plausible, check_shape
 from vrjax.files.tables.columns import Column, cut_columns, find_columns, ignored_note, split_title
-from vrjax.files.tables.numbers import is_number, read_number
+from vrjax.files.tables.numbers import is_number
 from vrjax.files.tables.table import Row, Table, parse_table
 from vrjax.files.tables.text import MAX_BYTES, read_start
 from vrjax.files.units import ATOMIC_LENGTH, NUMBER, POTENTIAL_ENERGY
 from vrjax.numerics.arguments import FINITE
+from vrjax.potentials import sampled
 from vrjax.potentials.base import CHARGED, checked_charge, parameter
 from vrjax.potentials.fourier import FourierPotential
 from vrjax.potentials.piecewise import PiecewisePotential
-from vrjax.potentials.sampled import (
-    Samples,
-    Vector,
-    ends_agree,
-    is_smoother_open,
-    noise_of,
-    potential_through,
-    rounding_steps,
-)
+from vrjax.potentials.sampled import Samples, Vector, noise_of
 
 _MEANINGS = {
     **dict.fromkeys(("x", "position", "coordinate", "distance"), "position"),
     **dict.fromkeys(("v", "u", "potential", "pot", "energy", "potentialenergy"), "potential"),
     "y": "y",
+    "charge": "charge",
 }
 _OTHER_QUANTITIES = {"charge", "density", "rho", "ρ", "atd", "eld", "field", "efx", "efy", "force"}
 
@@ -49,16 +43,16 @@ def read_potential(
     content = read_start(path, MAX_BYTES + 1)
     samples = read_geant4(content, path)
     if samples is None:
-        samples = _read_columns(parse_table(content, path), path, period)
+        samples = _read_columns(parse_table(content, str(path)), path, period)
     elif period is not None and abs(period / samples.period - 1) > 1e-6:
         note(f"{path} has its own period, {samples.period:g} Å, so {period:g} Å was not used.")
     check_plausible(samples, path)
-    return potential_through(samples, charge)
+    return sampled.potential_through(samples, charge)
 
 
 def _read_columns(table: Table, path: StrPath, period: float | None) -> Samples:
     positions, energies, charge = _two_columns(table, path)
-    has_unit = positions.unit or all(positions.parsed(lambda c: read_number(c, ".,").unit))
+    has_unit = positions.unit or all(reading.unit for reading in positions.readings())
     x = positions._replace(unit=positions.unit or "Å").numbers(ATOMIC_LENGTH, FINITE)
     energy = energies._replace(unit=energies.unit or "eV").numbers(POTENTIAL_ENERGY, FINITE)
     order = np.argsort(x, kind="stable")
@@ -86,8 +80,8 @@ def _read_columns(table: Table, path: StrPath, period: float | None) -> Samples:
 
 def _two_columns(table: Table, path: StrPath) -> tuple[Column, Column, float]:
     """x, V, and the charge that V is for."""
-    found = find_columns(table, path, lambda words, _: _meaning(words))
-    if found is None:
+    found = find_columns(table, _meaning)
+    if found is None or len(found.known.keys() - {"charge"}) < 2:
         start = next((i for i, row in enumerate(table.rows) if _is_point(row)), None)
         if start is None:
             raise ValueError(f"{path} has no rows with two numbers, x and V.")
@@ -105,35 +99,25 @@ def _two_columns(table: Table, path: StrPath) -> tuple[Column, Column, float]:
         if _OTHER_QUANTITIES.intersection(split_title(titles[1])[0]):
             raise ValueError(f"{path} holds {titles[1]!r}, but the potential energy is needed.")
         body = table._replace(rows=table.rows[start:])
-        found = cut_columns(body, path, titles, {"position": 0, "potential": 1})
-        found = found._replace(notes=[*table.notes, *found.notes])
-    charge, ignored = _stated_charge(table, path), found.ignored
-    if charge is not None:
-        ignored = [title for title in ignored if title.lower() != "charge"]
-    if charge not in (None, 1):
+        found = cut_columns(body, titles, {"position": 0, "potential": 1})
+    columns, ignored, charge = found.known, found.ignored, 1.0
+    # `vrjax potential` writes the one charge on every row.
+    if (stated := columns.pop("charge", None)) and len({cell for _, cell in stated.cells}) > 1:
+        ignored.append(stated.title)
+    elif stated and (charge := stated.numbers(NUMBER, CHARGED)[0]) != 1:
         found.notes.append(f"V is for the charge {charge:g}, and was divided by it.")
     is_ours = "vrjax_version" in ignored  # The other columns only say how it was made.
     for remark in [*found.notes, *ignored_note([] if is_ours else ignored)]:
         note(f"{path}: {remark}")
-    columns = found.known
     if len(columns) == 3:
         raise ValueError(f"{path} {AXIAL}")
     position = columns.get("position") or columns["y"]
-    return position, columns.get("potential") or columns["y"], charge or 1
+    return position, columns.get("potential") or columns["y"], charge
 
 
-def _stated_charge(table: Table, path: StrPath) -> float | None:
-    """The one number in a column `charge`, such as `vrjax potential` writes."""
-    found = find_columns(table, path, lambda w, _: "charge" if w == ["charge"] else _meaning(w))
-    if found is None or "charge" not in found.known:
-        return None
-    column = found.known["charge"]
-    is_constant = len({cell for _, cell in column.cells}) == 1
-    return column.numbers(NUMBER, CHARGED)[0] if is_constant else None
-
-
-def _meaning(words: list[str]) -> str | None:
-    return _MEANINGS.get("".join(words).removesuffix("x") or "".join(words))
+def _meaning(title: str) -> str | None:
+    name = "".join(split_title(title)[0])
+    return _MEANINGS.get(name.removesuffix("x") or name)
 
 
 def _is_point(row: Row) -> bool:
@@ -148,21 +132,21 @@ def _evened(x: Vector) -> Vector:
     """Evenly spaced positions, if `x` is those but for its rounding."""
     index = np.arange(x.size)
     even = np.polynomial.Polynomial.fit(index, x, 1)(index) if x.size > 2 else x
-    allowed = min(rounding_steps(x).max() + 1e-6 * np.ptp(x), 0.6 * np.ptp(x) / x.size)
+    allowed = min(sampled.rounding_steps(x).max() + 1e-6 * np.ptp(x), 0.6 * np.ptp(x) / x.size)
     return even if abs(even - x).max() <= allowed else x
 
 
 def _repeats_first_point(x: Vector, energy: Vector) -> bool:
     """Whether the last point is the first one again, a period later."""
     noise = noise_of(x, energy)
-    if not ends_agree(energy, noise):
+    if not sampled.ends_agree(energy, noise):
         return False
     steps = np.diff(x)
     if not np.allclose(steps, steps[0]):
         return True
     # The ends also agree if they lie either side of a plane of symmetry. Then the grid starts
     # half a step from it, or else dropping a point would leave a kink.
-    if abs(x[0] / steps[0] - 0.5) < 0.05 or is_smoother_open(energy, noise):
+    if abs(x[0] / steps[0] - 0.5) < 0.05 or sampled.is_smoother_open(energy, noise):
         return False
     return _roughness(energy[:-1]) < 8 * max(_roughness(energy), 30 * noise)
 

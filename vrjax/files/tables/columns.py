@@ -1,41 +1,28 @@
 """Columns by meaning: what a header calls them, and their values in known units."""
 
+import functools
+import itertools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vrjax.files.atomic import StrPath
 from vrjax.files.tables.numbers import Reading, decimal_marks, read_number
-from vrjax.files.tables.table import WORKBOOK, Row, Table
-from vrjax.files.units import NUMBER, SHARES, Dimension, dimension_of, unit_size
+from vrjax.files.tables.table import WORKBOOK, Row, Table, listed
+from vrjax.files.units import NUMBER, SHARES, Dimension, is_unit, unit_size
 from vrjax.numerics.arguments import Rule
 
 T = TypeVar("T")
-# The meaning of a column, from the words of its name and its unit. None for one of no interest.
-Classifier = Callable[[list[str], str], str | None]
+Vector = NDArray[np.float64]
 
 _BRACKETED_UNIT = re.compile(r"(.*?) ?[(\[{](?:in )?([^()\[\]{}]*)[)\]}]")
 # A title such as `p/Z` or `energy per u`, whose last letter would pass for a unit.
 _BEAM_PER = (
     r"\b(p[cv]?|e_?(?:k|kin|tot)?|t|ke|momentum|energy)(?: ?/ ?|[ _]per[ _])(?:{})(?![^\W_])"
 )
-_SPELLED_UNITS = {
-    r"(?<=ev)(_c)?_(?:per_)?(u|n|nucleon|z|charge)$": r"\1/\2",
-    r"(?<=ev)_c/": "/c/",
-    r"(?<=ev)[_ ]?(?:per[_ ]|over[_ ])?c(?=2?$)": "/c",
-    r"^micro-?(?=rad)": "u",
-    r"^milli-?(?=rad|met)": "m",
-    r"^centi(?=met)": "c",
-    r"^nano(?=rad|met)": "n",
-    r"rad(?:ian)?s?$": "rad",
-    r"met(?:er|re)s?$": "m",
-    r"^degrees?$": "deg",
-    r"^[aå]ng(?:str[oö]ms?)?$": "å",
-}
 
 
 class Column(NamedTuple):
@@ -55,14 +42,7 @@ class Column(NamedTuple):
 
     def parsed(self, parse: Callable[[str], T]) -> list[T]:
         """`parse` of each cell. Its errors are given the row and the column."""
-        values: dict[str, T] = {}
-        for index, (_, cell) in enumerate(self.cells):
-            try:
-                if cell not in values:
-                    values[cell] = parse(cell)
-            except ValueError as problem:
-                raise self.error(index, problem) from problem
-        return [values[cell] for _, cell in self.cells]
+        return self.each(functools.cache(parse), [cell for _, cell in self.cells])
 
     def each(self, function: Callable[..., T], *values: Any) -> list[T]:
         """`function` of the `values` that go with each cell. Its errors are given that place."""
@@ -88,16 +68,12 @@ class Column(NamedTuple):
 
         return self.parsed(parse_cell)
 
-    def numbers(self, dimension: Dimension, rule: Rule) -> NDArray[np.float64]:
+    def numbers(self, dimension: Dimension, rule: Rule) -> Vector:
         """The values in `dimension.unit`. A cell's own unit overrides the title's."""
+        convert = functools.partial(self.converted, dimension, rule)
+        return np.array(self.parsed(lambda cell: convert(*read_number(cell, self.marks)[:2])))
 
-        def parse(cell: str) -> float:
-            reading = read_number(cell, self.marks)
-            return self.converted(reading.value, reading.unit, dimension, rule)
-
-        return np.array(self.parsed(parse))
-
-    def converted(self, value: Decimal, unit: str, dimension: Dimension, rule: Rule) -> float:
+    def converted(self, dimension: Dimension, rule: Rule, value: Decimal, unit: str) -> float:
         """A value of this column in `dimension.unit`."""
         unit = unit or self.unit
         if not unit and dimension is not NUMBER:
@@ -106,7 +82,7 @@ class Column(NamedTuple):
                 f"{value} has no unit. Put one in the header, as in '{self.title} [{example}]', "
                 "or beside each number."
             )
-        size = 1.0 if dimension is NUMBER and unit in ("", "e") else _size(unit, dimension)
+        size = 1.0 if dimension is NUMBER and unit in ("", "e") else unit_size(unit, dimension)
         number = float(value * Decimal(str(size)))
         if not rule.holds(number):
             raise ValueError(f"the value must be {rule.wording}, got {value}.")
@@ -124,7 +100,9 @@ class Columns(NamedTuple):
 
 def split_title(title: str) -> tuple[list[str], str]:
     """The words and the unit in `radius_m`, `R [cm]`, `p, GeV/c`, `R/m` or `Angle in µrad`."""
-    name, unit = without_markup(title).rstrip(":*"), ""
+    name, unit = _without_markup(title).rstrip(":*"), ""
+    if is_unit(name) and len(name) > 2:
+        return [], name
     for word, spellings in zip(("charge", "nucleon"), SHARES.values(), strict=True):
         name = re.sub(_BEAM_PER.format(spellings), rf"\1 per {word}", name, flags=re.IGNORECASE)
     bracketed = _BRACKETED_UNIT.fullmatch(name)
@@ -136,11 +114,10 @@ def split_title(title: str) -> tuple[list[str], str]:
                 name, unit = name[: gap.start()], name[gap.end() :]
                 break
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).replace("+/-", "±")
-    spaced = re.sub(r"-$", " minus", re.sub(r"\+$", " plus", spaced.replace("+-", "±")))
-    return re.findall(r"[^\W_]+|±", spaced.lower()), _symbol(unit) if "_" in unit else unit
+    return re.findall(r"[^\W_]+|±|[+-]$", spaced.replace("+-", "±").lower()), unit
 
 
-def without_markup(title: str) -> str:
+def _without_markup(title: str) -> str:
     """`theta_x [urad]` from ROOT's `#theta_{x} [#murad]`, or from the same in LaTeX."""
     if not re.search(r"[#\\$]|[_^]\{", title):
         return title
@@ -149,118 +126,89 @@ def without_markup(title: str) -> str:
     return re.sub(r"[#\\]", " ", plain).strip()
 
 
-def is_unit(text: str) -> bool:
-    """Whether `text` is a unit of any kind."""
-    return text == "%" or dimension_of(_symbol(text)) is not None
+def find_header(rows: Iterable[Row], meaning: Callable[[str], object], fewest: int) -> Row | None:
+    """The first of the rows whose cells have the most meanings, if those are `fewest` or more."""
+    counted = [(len({*map(meaning, row.cells)} - {None}), row) for row in rows]
+    count, header = max(counted, key=lambda pair: (pair[0], not pair[1].commented))
+    return header if count >= fewest else None
 
 
-def has_dimension(unit: str, dimension: Dimension) -> bool:
-    """Whether `unit` is a unit of `dimension`."""
-    try:
-        _size(unit, dimension)
-    except ValueError:
-        return False
-    return True
-
-
-def find_columns(table: Table, path: StrPath, classify: Classifier) -> Columns | None:
+def find_columns(table: Table, meaning_of: Callable[[str], str | None]) -> Columns | None:
     """The columns under the row that names the most of them. None if no row names two."""
-
-    def meanings(row: Row) -> list[str | None]:
-        return [classify(*split_title(cell)) for cell in row.cells]
-
-    def rank(index: int) -> tuple[int, bool, int]:
-        row = table.rows[index]
-        return len(set(meanings(row)) - {None}), not row.commented, -index
-
-    position = max(range(min(len(table.rows), 200)), key=rank)
-    if rank(position)[0] < 2:
+    if (header := find_header(table.rows[:200], meaning_of, 2)) is None:
         return None
-    header, *body = table.rows[position:]
-    notes = list(table.notes)
-    for row in table.rows[:position]:
-        if not row.commented and row.count_numbers() > 1 and len(row.cells) == len(header.cells):
-            notes.append(f"Row {row.number} is above the header, and was left out.")
-    second_table = _second_caption(table.rows[:position], header, body)
-    titles, body = with_units(header, body)
+    titles, body = with_units(table, header)
     indices: dict[str, int] = {}
-    for index, meaning in enumerate(meanings(header._replace(cells=titles))):
+    for index, meaning in enumerate(map(meaning_of, titles)):
         if meaning and indices.setdefault(meaning, index) != index and meaning != "label":
-            raise ValueError(
-                f"{path}, row {header.number}: the columns {titles[indices[meaning]]!r} and "
-                f"{titles[index]!r} could both be the {meaning}. Rename or delete one."
-            )
-    found = cut_columns(table._replace(rows=body), path, titles, indices)
-    return found._replace(notes=notes + found.notes, second_table=second_table)
+            problem = f"{rivals(meaning, titles[indices[meaning]], titles[index])} Rename one."
+            raise ValueError(f"{table.source}, row {header.number}: {problem}")
+    found = cut_columns(body, titles, indices)
+    for row in table.rows[: table.rows.index(header)]:
+        if not row.commented and row.count_numbers() > 1 and len(row.cells) == len(header.cells):
+            found.notes.append(f"Row {row.number} is above the header, and was left out.")
+    return found._replace(second_table=_second_caption(table, header))
 
 
-def with_units(header: Row, body: list[Row]) -> tuple[list[str], list[Row]]:
-    """The titles, joined to any row of units; and the other rows that do not repeat them."""
-    titles = header.cells
-    if body and not body[0].count_numbers():
-        units = [body[0].cell(index).strip("()[]") for index in range(len(titles))]
-        if any(map(is_unit, units)) or not "".join(body[0].cells).strip("-()[]"):
-            body = body[1:]
-            titles = [
-                title
-                if is_unit(split_title(title)[1]) or not unit.strip("-")
-                else f"{title} [{unit}]"
-                for title, unit in zip(titles, units, strict=True)
-            ]
-    return titles, [row for row in body if row.cells != header.cells]
+def rivals(role: str, first: str, second: str) -> str:
+    """Why neither of two titles gets the role that both name."""
+    return f"{first!r} and {second!r} could both be the {role} column."
 
 
-def _second_caption(above: list[Row], header: Row, body: list[Row]) -> int | None:
+def with_units(table: Table, header: Row) -> tuple[list[str], Table]:
+    """The titles, joined to any row of units; and the rows below that do not repeat them."""
+    titles, body = header.cells, table.rows[table.rows.index(header) + 1 :]
+    units = [body[0].cell(index).strip("()[]") for index in range(len(titles))] if body else []
+    is_blank = body and not "".join(body[0].cells).strip("-()[]")
+    if is_blank or (any(map(is_unit, units)) and not body[0].count_numbers()):
+        body = body[1:]
+        titles = [
+            title if is_unit(split_title(title)[1]) or not unit.strip("-") else f"{title} [{unit}]"
+            for title, unit in zip(titles, units, strict=True)
+        ]
+    return titles, table._replace(rows=[row for row in body if row.cells != header.cells])
+
+
+def _second_caption(table: Table, header: Row) -> int | None:
     """The first of some comments amid the data that give an energy, or head the titles again."""
+    place = table.rows.index(header)
+    above, below = [row.cells for row in table.rows[:place]], table.rows[place + 1 :]
     caption: list[Row] = []
-    has_data = False
-    for row in body:
-        is_header = row.cells == header.cells
-        if row.commented and not is_header:
-            if has_data and all(row.cells != first.cells for first in above):
-                caption.append(row)
+    for row in itertools.dropwhile(lambda row: row.commented or not row.count_numbers(), below):
+        if row.commented and row.cells != header.cells:
+            caption += [row] * (row.cells not in above)
             continue
         text = " ".join(cell for line in caption for cell in line.cells)
-        if caption and (is_header or re.search(r"(?i)[kmgt]ev\b", text)):
+        if caption and (row.cells == header.cells or re.search(r"(?i)[kmgt]ev\b", text)):
             return caption[0].number
-        caption, has_data = [], has_data or row.count_numbers() > 0
+        caption = []
     return None
 
 
-def cut_columns(
-    table: Table, path: StrPath, titles: list[str], indices: Mapping[str, int]
-) -> Columns:
+def cut_columns(table: Table, titles: list[str], indices: Mapping[str, int]) -> Columns:
     """The columns at `indices` of a table that holds only data and comments."""
     rows = [row for row in table.rows if not row.commented]
     if not rows:
-        raise ValueError(f"{path} has a header, but no rows of data.")
+        raise ValueError(f"{table.source} has a header, but no rows of data.")
     for row in rows:
         # Between spaces an empty cell leaves no trace, and would shift those after it.
         too_few = table.separator.startswith(" ") and len(row.cells) < len(titles)
         too_many = table.separator != WORKBOOK and len(row.cells) > len(titles)
         if too_few or too_many:
             raise ValueError(
-                f"{path}, row {row.number}: there are {len(row.cells)} cells for the "
-                f"{len(titles)} columns {', '.join(map(repr, titles))}. Look for a missing "
-                "cell, or a separator inside one. Start a remark with #."
+                f"{table.source}, row {row.number}: there are {len(row.cells)} cells for the "
+                f"{len(titles)} columns {listed(titles)}. Look for a missing cell, or a separator "
+                "inside one. Start a remark with #."
             )
     numeric = [index for name, index in indices.items() if name not in ("label", "plane")]
     marks = decimal_marks({row.cell(i) for row in rows for i in numeric}, table.separator)
-    known = {
-        meaning: Column(
-            str(path),
-            titles[index],
-            split_title(titles[index])[1],
-            [(row.number, row.cell(index)) for row in rows],
-            marks,
-        )
-        for meaning, index in indices.items()
-    }
-    filled = {index for row in rows for index, cell in enumerate(row.cells) if cell}
-    ignored = [
-        (titles[index] if index < len(titles) else "") or f"column {index + 1}"
-        for index in sorted((filled | {i for i, t in enumerate(titles) if t}) - {*indices.values()})
-    ]
+    known = {}
+    for meaning, index in indices.items():
+        title, cells = titles[index], [(row.number, row.cell(index)) for row in rows]
+        known[meaning] = Column(table.source, title, split_title(title)[1], cells, marks)
+    header = Row(0, titles)
+    filled = {index for row in [header, *rows] for index, cell in enumerate(row.cells) if cell}
+    ignored = [header.cell(i) or f"column {i + 1}" for i in sorted(filled - {*indices.values()})]
     notes = [
         f"Row {row.number} is commented out, and was left out."
         for row in table.rows
@@ -270,19 +218,9 @@ def cut_columns(
         f"The column {titles[index]!r} is hidden, and was read all the same."
         for index in sorted(table.hidden_columns & {*indices.values()})
     ]
-    return Columns(known, ignored, notes)
+    return Columns(known, ignored, [*table.notes, *notes])
 
 
 def ignored_note(titles: list[str]) -> list[str]:
     """A remark that lists these columns, if there are any."""
-    return [f"These columns were not used: {', '.join(map(repr, titles))}."] if titles else []
-
-
-def _size(unit: str, dimension: Dimension) -> float:
-    return unit_size(_symbol(unit), dimension, shown=unit)
-
-
-def _symbol(unit: str) -> str:
-    for spelled, symbol in _SPELLED_UNITS.items():
-        unit = re.sub(spelled, symbol, unit, flags=re.IGNORECASE)
-    return unit
+    return [f"These columns were not used: {listed(titles)}."] if titles else []

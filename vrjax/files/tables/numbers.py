@@ -28,19 +28,11 @@ _AMBIGUOUS = re.compile(r"[+-]? ?[1-9]\d{0,2}([.,])\d{3}")
 
 
 class Reading(NamedTuple):
-    """The content of a cell. Each unit is empty where the cell gives none."""
+    """The content of a cell. Its unit, or that of an error, is empty where the cell gives none."""
 
     value: Decimal
     unit: str
-    error: Decimal | None
-    error_unit: str
-    second_error: tuple[Decimal, str] | None = None
-
-    @property
-    def errors(self) -> tuple[tuple[Decimal, str], ...]:
-        """Each error with its unit: none, one, or a statistical and a systematic one."""
-        first = None if self.error is None else (self.error, self.error_unit)
-        return tuple(error for error in (first, self.second_error) if error)
+    errors: tuple[tuple[Decimal, str], ...]  # None, one, or a statistical and a systematic one.
 
 
 def is_number(cell: str) -> bool:
@@ -68,13 +60,11 @@ def read_number(cell: str, marks: str = ".") -> Reading:
     matches = _matches(cell)
     if matches is None:
         raise ValueError(f"{cell[:40]!r} is not a number.")
-    first, last = _reading(matches[0], marks), _reading(matches[-1], marks)
-    if len(matches) == 1:
-        return first
-    # A unit at the end is that of all three numbers.
-    unit = first.unit or last.unit
-    second = last.errors[0][0], last.error_unit or unit
-    return Reading(first.value, unit, first.error, first.error_unit or unit, second)
+    readings = [_reading(match, marks) for match in matches]
+    # A unit at the end is that of all the numbers.
+    unit = readings[0].unit or readings[-1].unit
+    errors = tuple((size, own or unit) for reading in readings for size, own in reading.errors)
+    return Reading(readings[0].value, unit, errors)
 
 
 def _matches(cell: str) -> list[re.Match[str]] | None:
@@ -98,7 +88,7 @@ def _reading(match: re.Match[str], marks: str) -> Reading:
     if match["last_digits"] and value.is_finite():
         error = Decimal(match["last_digits"]).scaleb(int(value.as_tuple().exponent))
     shared_unit = "" if error_unit == "%" else error_unit
-    return Reading(value, unit or shared_unit, error, error_unit or unit)
+    return Reading(value, unit or shared_unit, () if error is None else ((error, error_unit),))
 
 
 def _decimal_mark(number: str) -> str:

@@ -3,13 +3,11 @@
 import contextlib
 import csv
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from vrjax.files.atomic import StrPath
-from vrjax.files.tables.headers import with_plain_header
 from vrjax.files.tables.numbers import UNSAVED, is_number
-from vrjax.files.tables.text import MAX_BYTES, decode, read_start
+from vrjax.files.tables.text import MAX_BYTES, decode
 from vrjax.files.tables.workbook import MAX_COLUMNS, MAX_ROWS, Sheet, read_sheets
 from vrjax.files.units import dimension_of
 from vrjax.physics.spelling import tidy
@@ -40,8 +38,9 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The rows of a file that are not blank."""
+    """The rows of a file that are not blank. `source` names it in messages."""
 
+    source: str
     rows: list[Row]
     separator: str
     encoding_guessed: bool = False
@@ -49,13 +48,8 @@ class Table(NamedTuple):
     hidden_columns: frozenset[int] = frozenset()
 
 
-def read_table(path: StrPath, sheet: str | None = None) -> Table:
+def parse_table(content: bytes, source: str, sheet: str | None = None) -> Table:
     """The table in a file. Its kind is told from the content, not from the name."""
-    return parse_table(read_start(path, MAX_BYTES + 1), path, sheet)
-
-
-def parse_table(content: bytes, path: StrPath, sheet: str | None = None) -> Table:
-    """The table in `content`. `path` names it in messages."""
     try:
         if len(content) > MAX_BYTES:
             raise ValueError(f"it is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
@@ -64,11 +58,11 @@ def parse_table(content: bytes, path: StrPath, sheet: str | None = None) -> Tabl
         is_workbook = content.startswith(b"PK\x03\x04")
         if sheet is not None and not is_workbook:
             raise ValueError(f"it is not a workbook, so it has no sheet {sheet!r}.")
-        table = _workbook(content, sheet) if is_workbook else _text_table(content)
+        table = _workbook(content, source, sheet) if is_workbook else _text_table(content, source)
         if not table.rows:
             raise ValueError("it is empty.")
     except (ValueError, csv.Error) as error:
-        raise ValueError(f"Cannot read {path}: {error}") from error
+        raise ValueError(f"Cannot read {source}: {error}") from error
     return table
 
 
@@ -77,11 +71,17 @@ def split_lines(text: str) -> list[str]:
     return re.split(r"\r\r?\n|\r|\n", text)
 
 
-def _text_table(content: bytes) -> Table:
+def listed(names: Iterable[object], most: int = 30) -> str:
+    """Names for a message."""
+    shown = list(map(repr, names))
+    return ", ".join(shown[:most]) + f" and {len(shown) - most} more" * (len(shown) > most)
+
+
+def _text_table(content: bytes, source: str) -> Table:
     text, guessed = decode(content)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > 4:
         raise ValueError("it is not text. Save the table as CSV or .xlsx.")
-    lines = with_plain_header(split_lines(text.replace("\0", "")))
+    lines = _with_plain_header(split_lines(text.replace("\0", "")))
     if len(lines) > MAX_ROWS:
         raise ValueError(f"it has more than the limit of {MAX_ROWS:,} rows.")
     if max(map(len, lines)) > 40 * MAX_COLUMNS:
@@ -93,7 +93,21 @@ def _text_table(content: bytes) -> Table:
     most = max(fitness.values()).digits
     likely = [mark for mark, fit in fitness.items() if fit.has_header and 2 * fit.digits > most]
     separator = max(likely or fitness, key=fitness.__getitem__)
-    return Table(list(split_rows(enumerate(lines, 1), separator)), separator, guessed)
+    return Table(source, list(_split_rows(enumerate(lines, 1), separator)), separator, guessed)
+
+
+def _with_plain_header(lines: list[str]) -> list[str]:
+    """Geant4's CSV or a MAD-X table, with one row of titles. Each line keeps its number."""
+    marked = next((i for i, line in enumerate(lines) if line[:1] not in "#@*$"), len(lines))
+    head = lines[:marked]
+    if titles := re.findall(r"^#column \S+ (.*)", "\n".join(head), re.MULTILINE):
+        code = re.search(r"^#separator (\d{1,3})\b", "\n".join(head), re.MULTILINE)
+        header = (chr(int(code[1])) if code else ",").join(titles)
+    elif any(re.match(r"\$\s+%", line) for line in head):
+        header = next((line[1:] for line in head if line.startswith("*")), "")
+    else:
+        return lines
+    return [""] * (marked - 1) + [header, *lines[marked:]]
 
 
 class _Fitness(NamedTuple):
@@ -105,7 +119,7 @@ class _Fitness(NamedTuple):
 def _fitness(lines: list[str], separator: str) -> _Fitness:
     rows: list[list[str]] = []
     with contextlib.suppress(csv.Error):  # The rows before a fault still tell the separator.
-        split = split_rows(enumerate(lines, 1), separator)
+        split = _split_rows(enumerate(lines, 1), separator)
         rows.extend(row.cells for row in split if len(row.cells) > 1)
     digits = sum(c.isdigit() for cells in rows for cell in cells if is_number(cell) for c in cell)
     widest = max((len(cells) for cells in rows if any(map(is_number, cells))), default=0)
@@ -114,36 +128,27 @@ def _fitness(lines: list[str], separator: str) -> _Fitness:
     return _Fitness(digits, even_rows, has_header)
 
 
-def split_rows(numbered: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+def _split_rows(numbered: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
     """The rows in these lines, each of which comes with its number."""
     for number, line in numbered:
         comment = _COMMENT.match(line)
         line = line[comment.end() :] if comment else line
         if _DECORATION.fullmatch(line.strip()):
             continue
-        if separator.startswith(" "):
-            cells = _split_on_spaces(line, separator)
-        else:
-            while not comment and _ends_inside_quotes(line, separator):
-                following = next(numbered, None)
-                if following is None or len(line) > 40 * MAX_COLUMNS:
-                    raise csv.Error(f"the quotation mark in row {number} is never closed.")
-                line += " " + following[1]
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        # A line end survives in the last cell only if a quotation is still open.
+        while (cells := _split(line, separator))[-1].endswith("\n") and not comment:
+            following = next(numbered, None)
+            if following is None or len(line) > 40 * MAX_COLUMNS:
+                raise csv.Error(f"the quotation mark in row {number} is never closed.")
+            line += " " + following[1]
         if cells := _trimmed(list(map(tidy, cells))):
             yield Row(number, cells, comment is not None)
 
 
-def _ends_inside_quotes(line: str, separator: str) -> bool:
-    if '"' not in line:
-        return False
-    # A line end survives in the last cell only if a quotation is still open.
-    cells = next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
-    return cells[-1].endswith("\n")
-
-
-def _split_on_spaces(line: str, separator: str) -> list[str]:
-    """Cells between spaces. A unit or a `± error` stays with the word before it."""
+def _split(line: str, separator: str) -> list[str]:
+    """The cells of a line. Between spaces, a unit or a `± error` stays with the word before it."""
+    if not separator.startswith(" "):
+        return next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
     tokens = re.split(r"\s{2,}|\t", line.strip()) if separator == "  " else _TOKEN.findall(line)
     cells: list[str] = []
     for token in tokens:
@@ -160,27 +165,24 @@ def _trimmed(cells: list[str]) -> list[str]:
     """`cells` without a remark after a number, and without empty ones at the end."""
     for index, cell in enumerate(cells):
         before, mark, _ = cell.partition(" #")
-        if mark and is_number(before):
-            cells = [*cells[:index], before]
-            break
-        if index and cell == "#" and is_number(cells[index - 1]):
-            cells = cells[:index]
+        if (mark and is_number(before)) or (index and cell == "#" and is_number(cells[index - 1])):
+            cells = [*cells[:index], before if mark else ""]
             break
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _workbook(content: bytes, wanted: str | None) -> Table:
+def _workbook(content: bytes, source: str, wanted: str | None) -> Table:
     sheets = read_sheets(content)
     if wanted is not None and wanted not in sheets:
-        raise ValueError(f"it has no sheet {wanted!r}. Choose from {_listed(sheets)}.")
+        raise ValueError(f"it has no sheet {wanted!r}. Choose from {listed(sheets)}.")
     rows = {name: list(_sheet_rows(sheet)) for name, sheet in sheets.items()}
     with_data = [name for name in sheets if any(map(_holds_data, rows[name]))]
     visible = [name for name in [*with_data, *sheets] if not sheets[name].hidden]
     name = wanted or next(iter(visible or sheets))
     if wanted is None and with_data and name not in with_data:
-        raise ValueError(f"its numbers are in hidden sheets. Name one of {_listed(with_data)}.")
+        raise ValueError(f"its numbers are in hidden sheets. Name one of {listed(with_data)}.")
     sheet, data = sheets[name], [row.number for row in rows[name] if _holds_data(row)]
     for row in rows[name]:
         if _holds_data(row) and not row.count_numbers() and not row.commented:
@@ -189,16 +191,15 @@ def _workbook(content: bytes, wanted: str | None) -> Table:
 
     notes, struck_rows = [], sheet.struck_rows - sheet.hidden_rows
     if others := [other for other in with_data if other != name and wanted is None]:
-        listed = ", ".join(repr(other) + " (hidden)" * sheets[other].hidden for other in others)
-        notes.append(f"Only the sheet {name!r} was read, and not {listed}.")
+        unread = ", ".join(repr(other) + " (hidden)" * sheets[other].hidden for other in others)
+        notes.append(f"Only the sheet {name!r} was read, and not {unread}.")
     if hidden := [number for number in data if number in sheet.hidden_rows]:
-        notes.append(f"Rows that are hidden were left out: {_listed(hidden)}.")
+        notes.append(f"Rows that are hidden were left out: {listed(hidden)}.")
     if struck := [number for number in data if number in struck_rows]:
-        notes.append(f"Rows that are struck through were read like the rest: {_listed(struck)}.")
-    left_out = set(hidden)
-    shown = [row for row in rows[name] if row.number not in left_out]
+        notes.append(f"Rows that are struck through were read like the rest: {listed(struck)}.")
+    shown = [r for r in rows[name] if r.number not in sheet.hidden_rows or not _holds_data(r)]
     columns = frozenset(column - 1 for column in sheet.hidden_columns)
-    return Table(shown, WORKBOOK, notes=tuple(notes), hidden_columns=columns)
+    return Table(source, shown, WORKBOOK, notes=tuple(notes), hidden_columns=columns)
 
 
 def _sheet_rows(sheet: Sheet) -> Iterator[Row]:
@@ -211,8 +212,3 @@ def _sheet_rows(sheet: Sheet) -> Iterator[Row]:
 
 def _holds_data(row: Row) -> bool:
     return row.count_numbers() + sum(bool(re.match(r"=[^=]", cell)) for cell in row.cells) > 1
-
-
-def _listed(names: Any) -> str:
-    names = list(names)
-    return ", ".join(map(repr, names[:20])) + ", …" * (len(names) > 20)
