@@ -19,6 +19,7 @@ SECTIONS = [
     "tracking",
     "beam",
     "first_beam",
+    "beam_fit",
 ]
 
 

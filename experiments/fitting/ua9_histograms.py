@@ -13,14 +13,30 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
 
 import vrjax
 from experiments.beams.common import PROTON_GEV, header, row
+from vrjax.fitting.beam_test.likelihood import deviance
+from vrjax.potentials.names import MODELS
 
 PV_GEV = 400.0
 # In µrad, with the files' own signs: both angles are positive towards the bend.
 ALIGNED, REFLECTING, REFLECTED = (-5, 5), (20, 30), (-50, 25)
 CLEAR_OF_A_PEAK = 25
+FREEDOMS, HARMONICS = ("orientation_spread", "profile", "tails"), 3
+PARAMETERS = (
+    "bend_rad",
+    "entry_offset_rad",
+    "entry_resolution_rad",
+    "exit_resolution_rad",
+    "orientation_spread_rad",
+    "curvature_1",
+    "curvature_2",
+    "entry_tail_share",
+    "exit_tail_share",
+    "entry_scale",
+)
 
 
 class Source(NamedTuple):
@@ -70,12 +86,25 @@ def read_source(folder: Path, name: str) -> vrjax.Histogram:
     return vrjax.read_histogram(folder / f"{name}.root", name=SOURCES[name].histogram)
 
 
+def as_test(folder: Path, name: str) -> tuple[vrjax.Histogram, vrjax.BentCrystal, vrjax.Beam]:
+    _, plane, length_m, bend_urad = SOURCES[name]
+    crystal = vrjax.BentCrystal("Si", plane, length_m=length_m, bend_rad=1e-6 * bend_urad)
+    return read_source(folder, name), crystal, vrjax.Beam(pv_gev=PV_GEV)
+
+
 def fit_source(folder: Path, name: str, free: tuple[str, ...] = ()) -> vrjax.BeamFit:
-    source, histogram = SOURCES[name], read_source(folder, name)
-    crystal = vrjax.planar_potential("Si", source.plane)
-    return vrjax.fit_beam(
-        histogram, crystal, PV_GEV, source.length_m, mass_gev=PROTON_GEV, free=free
-    )
+    return vrjax.fit_beam_tests([as_test(folder, name)], free=free).fits[0]
+
+
+def graininess(fit: vrjax.BeamFit) -> float:
+    """The deviance that is left if the model is corrected by the data, smoothed over 1.5 bins.
+
+    No smooth model has much less. The correction takes up some noise, so a true model has less
+    than chance.
+    """
+    counts, expected = fit.histogram.counts, fit.expected
+    correction = gaussian_filter(counts, 1.5) / gaussian_filter(expected + 1e-30, 1.5)
+    return deviance(counts, expected * correction)
 
 
 def perfect_telescope(source: Source, fit: vrjax.BeamFit) -> Map:
@@ -90,44 +119,74 @@ def perfect_telescope(source: Source, fit: vrjax.BeamFit) -> Map:
     return Map(np.asarray(found.probability)[:, ::-1], entry, edges)
 
 
-def report(folder: Path) -> Iterator[str]:
-    fits = {
-        name: [fit_source(folder, name, free) for free in ((), ("orientation_spread",))]
-        for name in SOURCES
-    }
-    keys = ("bend", "entry_offset", "entry_resolution", "exit_resolution", "orientation_spread")
-    yield header("Crystal", "Source's bend", *keys, "entry_scale", "Deviance", "By chance")
-    for name, both in fits.items():
-        for fit in both:
-            if not fit.converged:
-                sys.exit(f"{name}: {fit.warnings[0]}")
-            found = fit.parameters
-            angles = [f"{1e6 * found[f'{k}_rad']:.2f}" if f"{k}_rad" in found else "" for k in keys]
-            scale = f"{found['entry_scale']:.3f}" if "entry_scale" in found else ""
-            deviances = f"{fit.deviance:,.0f}", f"{fit.expected_deviance:,.0f}"
-            yield row([name, str(SOURCES[name].bend_urad), *angles, scale, *deviances])
+def shown(fit: vrjax.BeamFit, name: str) -> str:
+    """With its error, and an angle in µrad."""
+    if name not in fit.parameters:
+        return ""
+    value, error = (x[name] * (1e6 if "_rad" in name else 1) for x in (fit.parameters, fit.errors))
+    return f"{value:.3f} ± {error:.3f}"
 
-    yield "\n" + header("Crystal", "", "Deflected", "Between", "Reflected peak", "Its width")
-    for name, (plain, spread) in fits.items():
-        whole = read_source(folder, name)
-        maps = {
-            "Measured": Map.of(whole, whole.counts),
-            "Measured, in the fit's bins": Map.of(plain.histogram, plain.histogram.counts),
-            "Perfect telescope": perfect_telescope(SOURCES[name], plain),
-            "Fitted resolutions": Map.of(plain.histogram, plain.expected),
-            "With a spread too": Map.of(spread.histogram, spread.expected),
-        }
-        for label, values in maps.items():
-            yield row([name, label, *values.figures(SOURCES[name].bend_urad)])
+
+def described(label: str, fit: vrjax.BeamFit) -> str:
+    if not fit.converged:
+        sys.exit(f"{label}: {fit.warnings[0]}")
+    deviances = fit.deviance, fit.expected_deviance, graininess(fit)
+    return row([label, *(f"{x:,.0f}" for x in deviances), *(shown(fit, x) for x in PARAMETERS)])
+
+
+def one_crystal(folder: Path, name: str) -> Iterator[str]:
+    """With each freedom added in turn."""
+    yield header(name, "Deviance", "By chance", "Of any smooth model", *PARAMETERS)
+    fits = {}
+    for count, label in enumerate(["Resolutions", *(f"+ {word}" for word in FREEDOMS)]):
+        fits[label] = fit_source(folder, name, FREEDOMS[:count])
+        yield described(label, fits[label])
+
+    yield "\n" + header(name, "Deflected", "Between", "Reflected peak", "Its width")
+    whole, plain = read_source(folder, name), fits["Resolutions"]
+    maps = {
+        "Measured": Map.of(whole, whole.counts),
+        "Measured, in the fit's bins": Map.of(plain.histogram, plain.histogram.counts),
+        "Perfect telescope": perfect_telescope(SOURCES[name], plain),
+    } | {label: Map.of(fit.histogram, fit.expected) for label, fit in fits.items()}
+    for label, values in maps.items():
+        yield row([label, *values.figures(SOURCES[name].bend_urad)])
+
+
+def one_potential(folder: Path) -> Iterator[str]:
+    """Of both (110) crystals, with every freedom, beside the atomic models."""
+    names = [name for name, source in SOURCES.items() if source.plane == "110"]
+    tests = [as_test(folder, name) for name in names]
+    result = vrjax.fit_beam_tests(tests, free=FREEDOMS, harmonics=HARMONICS)
+    yield header("", "Deviance", "By chance", "Of any smooth model", *PARAMETERS)
+    yield from map(described, names, result.fits)
+
+    keys = [f"harmonic_{n}" for n in range(1, HARMONICS + 1)]
+    x = np.linspace(0, result.potential.period, 257)
+    yield "\n" + header("eV", *keys, "Depth", "Furthest from the fit")
+    depth, band = np.ptp(result.potential(x)), result.potential_error(x).max()
+    yield row(
+        ["Fitted", *(shown(result.fits[0], k) for k in keys), f"{depth:.2f}", f"± {band:.2f}"]
+    )
+    for model in MODELS:
+        potential = vrjax.planar_potential("Si", "110", model=model)
+        apart = abs(potential(x) - result.potential(x)).max()
+        figures = *potential.cosines[:HARMONICS], np.ptp(potential(x)), apart
+        yield row([model, *(f"{figure:.2f}" for figure in figures)])
 
 
 def main() -> None:
-    argparse.ArgumentParser(prog="python -m " + __spec__.name, description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(prog="python -m " + __spec__.name, description=__doc__)
+    parser.add_argument("--only", choices=[*SOURCES, "potential"])
+    only = parser.parse_args().only
     if not os.environ.get("VRJAX_UA9_DIR"):
         sys.exit(f"Set VRJAX_UA9_DIR to a folder with {', '.join(f'{n}.root' for n in SOURCES)}.")
     jax.config.update("jax_enable_x64", True)
-    for line in report(Path(os.environ["VRJAX_UA9_DIR"])):
-        print(line, flush=True)
+    folder = Path(os.environ["VRJAX_UA9_DIR"])
+    for name in [only] if only else [*SOURCES, "potential"]:
+        for line in one_crystal(folder, name) if name in SOURCES else one_potential(folder):
+            print(line, flush=True)
+        print()
 
 
 if __name__ == "__main__":

@@ -4,61 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.interpolate import CubicSpline
-from scipy.special import expit
 from scipy.stats import poisson
 
 import vrjax
-from vrjax.fitting.beam_test import descent, search
-from vrjax.fitting.beam_test.counts import Counts
+from tests.fitting.beam_test.toy import BEND, SILICON, TRUTH, UNIT, toy_histogram, toy_response
+from vrjax.fitting.beam_test import descent, likelihood, search
 from vrjax.fitting.beam_test.likelihood import deviance, pull_slopes, pulls
-from vrjax.fitting.beam_test.response import KNOT_WIDTH, Response
-
-SILICON = vrjax.planar_potential("Si", "110")
-UNIT = 10.302e-6  # θc at 400 GeV
-BEND, WIDTH = 8.0, 0.4
-TRUTH = {"bend": BEND, "entry_offset": 0.3, "entry_resolution": 0.25, "exit_resolution": 0.4}
-
-
-def toy(entry, bend):
-    """The share that is channeled, and the deflection of the rest."""
-    return 0.8 * np.exp(-(entry**2)), 1.3 * expit(3 * (entry - 1)) * expit(3 * (bend - entry))
-
-
-def toy_response(setup, origin, entries, deflection, report, rough=None):
-    k = 2 * np.pi * np.fft.rfftfreq(deflection.size, deflection[1] - deflection[0])
-    knots = np.linspace(-6, origin["bend"] + 6, 120)
-
-    def spectra(bend):
-        t = np.clip(knots / origin["bend"], 0, 1)
-        entry = knots + (bend - origin["bend"]) * t**3 * (10 - t * (15 - 6 * t))
-        share, kick = (x[:, None] for x in toy(entry, bend))
-        parts = np.stack([(1 - share) * np.exp(-1j * k * kick), share + 0 * k], axis=1)
-        return parts * np.exp(1j * k * deflection[0] - (k * WIDTH) ** 2 / 2)
-
-    slope = (spectra(origin["bend"] + 1e-4) - spectra(origin["bend"] - 1e-4)) / 2e-4
-    spline = CubicSpline(knots, np.eye(knots.size)).c
-    point = {"bend": np.array(origin["bend"])}
-    return Response(point, knots, spline, spectra(origin["bend"]), {"bend": slope})
-
-
-def toy_histogram(signs=(1, 1), *, scan=None, spread=0.0, particles=200_000):
-    """Particle by particle. With `scan`, a goniometer of that scale turns the crystal."""
-    random = np.random.default_rng(5)
-    widths = [1.2, TRUTH["entry_resolution"], TRUTH["exit_resolution"], WIDTH, spread]
-    beam, entry_error, exit_error, scattering, tilt = random.normal(0, widths, (particles, 5)).T
-    if scan:
-        beam = random.uniform(-4, 13, particles)
-    # A response stands for beams of KNOT_WIDTH, which the fit takes out of the entry's error.
-    entry_error *= np.sqrt(1 - (KNOT_WIDTH / TRUTH["entry_resolution"]) ** 2)
-    entry = (beam - TRUTH["entry_offset"]) / (scan or 1) - tilt
-    share, kick = toy(entry, BEND)
-    deflection = np.where(random.random(particles) < share, entry - BEND, kick) + scattering
-    measured = beam + entry_error, deflection + entry_error + exit_error
-    edges = np.linspace(-4, 13 if scan else 4, 41), np.linspace(-13, 5, 73)
-    counts = np.histogram2d(*measured, edges)[0]
-    turned = Counts(counts, *edges).with_signs(*signs)
-    return vrjax.Histogram(turned.values, UNIT * turned.deflection, UNIT * turned.entry)
 
 
 @pytest.fixture
@@ -92,7 +43,26 @@ def test_the_telescope_and_both_signs_are_found(fit, signs):
 def test_a_spread_of_orientation_is_told_from_the_resolutions(fit):
     histogram = toy_histogram(spread=0.4)
     assert_true(fit(histogram, free=["orientation_spread"]), TRUTH | {"orientation_spread": 0.4})
-    assert "does not describe all of the data" in fit(histogram).warnings[0]
+
+
+def test_a_poor_fit_says_so_first_and_widens_its_errors(fit, monkeypatch):
+    histogram = toy_histogram(spread=0.4)
+    found = fit(histogram)
+    assert "does not describe all of the data" in found.warnings[0]
+    monkeypatch.setattr(likelihood, "_BEYOND_CHANCE", np.inf)
+    widening = np.sqrt(found.deviance / found.expected_deviance)
+    assert widening > 1.2
+    statistical = fit(histogram).errors["bend_rad"]
+    assert found.errors["bend_rad"] == pytest.approx(widening * statistical)
+
+
+def test_the_tails_of_each_arm_are_found(fit):
+    found = fit(toy_histogram(tails=(0.05, 0.2)), free=["tails"])
+    assert_true(found, TRUTH)
+    for name, share in {"entry_tail_share": 0.05, "exit_tail_share": 0.2}.items():
+        assert found.errors[name] < 0.01
+        assert found.parameters[name] == pytest.approx(share, abs=3 * found.errors[name])
+    assert found.deviance == pytest.approx(found.expected_deviance, rel=0.1)
 
 
 def test_a_goniometer_with_a_wrong_scale_does_not_pull_the_bend(fit):

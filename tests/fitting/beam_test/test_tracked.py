@@ -4,28 +4,26 @@ import json
 import os
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import vrjax
-from experiments.fitting.beam_test import Truth, simulated
+from experiments.fitting.telescope import Telescope, observed
 from experiments.fitting.ua9_histograms import SOURCES, fit_source
+from tests.fitting.beam_test.toy import save_histogram
 from vrjax.cli.main import app
 
 pytestmark = pytest.mark.slow
 
 
 def test_the_command_on_negative_particles_with_more_free(tmp_path):
-    truth = Truth(50e-6, 2e-6, 2.5e-6, 3.5e-6, 1.2e-4)
-    made = simulated(vrjax.planar_potential("Si", "110", charge=-1), truth, 100_000, 0)
-    edges = {
-        "entry_edges_rad": made.entry_edges_rad,
-        "deflection_edges_rad": made.deflection_edges_rad,
-    }
-    np.savez(tmp_path / "run.npz", counts=made.counts, **edges)
-    options = "Si 110 --particle antiproton --pv 400 --length 0.12mm --free scale --json"
+    telescope, antiprotons = Telescope(2e-6, 2.5e-6, 3.5e-6), vrjax.Beam("antiproton", pv_gev=400.0)
+    crystal = vrjax.BentCrystal(
+        "Si", "110", length_m=1.2e-4, bend_rad=50e-6, curvature_profile=(0.2, -0.3)
+    )
+    save_histogram(tmp_path / "run.npz", observed(crystal, telescope, 100_000, 0, antiprotons))
+    options = "Si 110 --particle antiproton --pv 400 --length 0.12mm --free scale,profile --json"
     files = ["-o", str(tmp_path / "fit.csv"), "--plot", str(tmp_path / "fit.png")]
     result = CliRunner().invoke(
         app, ["fit-beam", str(tmp_path / "run.npz"), *options.split(), *files]
@@ -33,11 +31,13 @@ def test_the_command_on_negative_particles_with_more_free(tmp_path):
     found = json.loads(result.stdout)
 
     assert found["converged"]
-    for name in Truth._fields[:4]:
+    for name, value in [("bend_rad", 50e-6), *telescope._asdict().items()][:4]:
         key = name.replace("_rad", "_urad")
-        assert found["parameters"][key] == pytest.approx(1e6 * getattr(truth, name), abs=0.4)
+        assert found["parameters"][key] == pytest.approx(1e6 * value, abs=0.4)
         assert 0 < found["errors"][key] < 0.15
     assert found["parameters"]["potential_scale"] == pytest.approx(1, abs=0.03)
+    assert found["parameters"]["curvature_1"] == pytest.approx(0.2, abs=0.05)
+    assert found["parameters"]["curvature_2"] == pytest.approx(-0.3, abs=0.05)
     bins = pd.read_csv(tmp_path / "fit.csv")
     assert bins["expected"].sum() == pytest.approx(bins["counts"].sum())
     assert (bins["pull"] ** 2).sum() == pytest.approx(found["deviance"])

@@ -34,7 +34,6 @@ _LABELS = {
     "curvature_2": ("Curvature's term 2", ""),
     "entry_tail_share": ("Share in the entry's tails", ""),
     "exit_tail_share": ("Share in the exit's tails", ""),
-    "tail_width_urad": ("Width of the tails", "µrad"),
     "u": ("Thermal amplitude u", "Å"),
     "potential_scale": ("Scale on the potential", ""),
     "entry_scale": ("Scale of the entry axis", ""),

@@ -4,7 +4,8 @@ A particle enters at θ, drawn from the beam's profile, and meets the planes at 
 η is the spread of their orientation. The telescope reads the entry angle θ + ε₁ and the exit angle
 with an error ε₂, so it reads the deflection with the error ε₁ + ε₂. All three are products in the
 Fourier transform over entry angle and deflection. They are Gaussian, but for the *tails*: a share
-of each arm's readings has a further error, which falls exponentially on both sides.
+of each arm's readings has a further error of the density ∫ √s·exp(−√s·|ε|/σ) ds/2σ, over s from 0
+to 1, where σ is that arm's resolution. It falls as 1/ε³, as single scattering does.
 """
 
 from typing import Any, NamedTuple
@@ -98,10 +99,12 @@ def expected_counts(mesh: Mesh, response: Response, values: dict[str, Any]) -> A
 
 def _error(arm: str, square: Any, values: dict[str, Array], less: float = 0.0) -> Array:
     """The transform of one arm's error, at the `square` of the wave number."""
-    core = jnp.exp(-(values.get(f"{arm}_resolution", 0.0) - less) * square / 2)
+    variance = values.get(f"{arm}_resolution", 0.0)
+    core = jnp.exp(-(variance - less) * square / 2)
     if (share := values.get(f"{arm}_tail_share")) is None:
         return core
-    return core * (1 - share + share / (1 + values["tail_width"] * square / 2))
+    z = variance * square + 1e-30
+    return core * (1 - share * z * jnp.log1p(1 / z))
 
 
 def _deconvolved(measured: Array | Floats, values: dict[str, Array]) -> Array:

@@ -13,6 +13,7 @@ CLEAR_GAIN = 25
 
 _OFFSETS_TRIED = 48
 _LEAST_STRETCH = 0.01
+_PRECISION = 2e-3
 
 
 def aligned(run: Run, response: Response, trust: float) -> Model:
@@ -27,7 +28,7 @@ def aligned(run: Run, response: Response, trust: float) -> Model:
 
 
 def _best_of(trials: list[Model], trust: float) -> Found:
-    return descend([min(trials, key=Model.deviance)], trust)
+    return descend([min(trials, key=Model.deviance)], trust, _PRECISION)
 
 
 def _offset_trials(model: Model) -> list[Model]:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from vrjax.fitting.beam_test.counts import Floats
+from vrjax.fitting.beam_test.peak import Peak, cells
 
 _DRAWS = 30
 _BEYOND_CHANCE = 5  # standard deviations of the deviance
@@ -44,10 +45,11 @@ def deviance(counts: NDArray, expected: Floats) -> float:
     return float(np.sum(pulls(counts, expected) ** 2))
 
 
-def fit_quality(counts: Floats, expected: Floats) -> Quality:
+def fit_quality(counts: Floats, expected: Floats, peak: Peak | None) -> Quality:
     """Most bins are nearly empty, so chance is measured by seeded draws, not by the χ² law."""
     random = np.random.default_rng(0)
     totals = counts.sum(axis=1).astype(int)
     shares = (expected + 1e-300) / (expected + 1e-300).sum(axis=1, keepdims=True)
-    draws = [deviance(random.multinomial(totals, shares), expected) for _ in range(_DRAWS)]
-    return Quality(deviance(counts, expected), float(np.mean(draws)), float(np.std(draws, ddof=1)))
+    samples = [counts, *(random.multinomial(totals, shares) for _ in range(_DRAWS))]
+    value, *draws = (deviance(cells(sample, peak), cells(expected, peak)) for sample in samples)
+    return Quality(value, float(np.mean(draws)), float(np.std(draws, ddof=1)))

@@ -25,9 +25,9 @@ FREEDOMS = {
     "potential_scale": ("potential_scale",),
     "orientation_spread": ("orientation_spread",),
     "profile": ("entry_curvature", "exit_curvature"),
-    "tails": ("entry_tail_share", "exit_tail_share", "tail_width"),
+    "tails": ("entry_tail_share", "exit_tail_share"),
 }
-WIDTHS = ("entry_resolution", "exit_resolution", "orientation_spread", "divergence", "tail_width")
+WIDTHS = ("entry_resolution", "exit_resolution", "orientation_spread", "divergence")
 WIDEST_BEAM = 5.0
 ENTRY_SCALES = np.geomspace(2 / 3, 3 / 2, 25)
 
@@ -75,9 +75,8 @@ def own_parameters(crystal: BentCrystal, start: Start) -> dict[str, Parameter]:
         "entry_scale": Parameter(1, *ENTRY_SCALES[[0, -1]]),
         "entry_curvature": Parameter(faces[0], 0, 3, 1.5),
         "exit_curvature": Parameter(faces[1], 0, 3, 1.5),
-        "entry_tail_share": Parameter(0.02, 0, 0.5, 0.1),
-        "exit_tail_share": Parameter(0.02, 0, 0.5, 0.1),
-        "tail_width": Parameter(widest**2, (start.width / 2) ** 2, (4 * widest) ** 2, widest**2),
+        "entry_tail_share": Parameter(0.02, 0, 1, 0.1),
+        "exit_tail_share": Parameter(0.02, 0, 1, 0.1),
     }
 
 

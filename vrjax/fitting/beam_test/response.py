@@ -87,29 +87,30 @@ def solve_response(
     entries: tuple[float, float],
     deflection: Floats,
     report: Report,
-    rough: Response | None = None,
+    near: Response | None = None,
+    is_rough: bool = True,
 ) -> Response:
-    """The rough response, or given one from near `origin`, the exact one with its slopes.
+    """With the slopes of a response from `near` the origin, or else with its own.
 
     It holds over the range of `entries`, and is transformed over the even grid of `deflection`.
     `report` hears how many of how many beams are done.
     """
-    bend, is_rough = origin["bend"], rough is None
+    bend = origin["bend"]
     knots = _knots(bend, setup.refinement)
     first, last = np.searchsorted(knots, entries)
     gap = 2 if is_rough else 1
     solved = knots[max(first - 2 * gap, 0) : last + 2 * gap : gap]
     stage, tangents = _linear_stage(setup.crystal, setup.beam, setup.unit_rad, origin)
-    arguments = stage, tangents if is_rough else None, setup.unit_rad
+    arguments = stage, tangents if near is None else None, setup.unit_rad
     solve = partial(_linear_parts, *arguments, grid=_grid(setup, bend, is_rough), gap=gap)
     spectra = _transformed(_in_threads(solve, solved, report), solved, bend, deflection)
 
     knots = np.append(knots, knots[-1] * 2 ** (np.arange(1, -knots.size % _KNOTS_STEP + 1) / 4))
     value, *slopes = np.moveaxis(_resampled(solved, spectra, knots), 1, 0)
-    if rough is None:
+    if near is None:
         by_name = dict(zip(sorted(origin), slopes, strict=True))
     else:
-        by_name = {name: _resampled(rough.knots, x, knots) for name, x in rough.slopes.items()}
+        by_name = {name: _resampled(near.knots, x, knots) for name, x in near.slopes.items()}
     point = {name: np.array(number, float) for name, number in origin.items()}
     return Response(point, knots, CubicSpline(knots, np.eye(knots.size)).c, value, by_name)
 

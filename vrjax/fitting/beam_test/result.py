@@ -13,7 +13,7 @@ from vrjax.fitting.beam_test.counts import Floats
 from vrjax.fitting.beam_test.descent import Found, Model, key_of
 from vrjax.fitting.beam_test.entry_axis import CLEAR_GAIN
 from vrjax.fitting.beam_test.histogram import Histogram
-from vrjax.fitting.beam_test.likelihood import Quality, fit_quality, pulls
+from vrjax.fitting.beam_test.likelihood import Quality, pulls
 from vrjax.fitting.beam_test.parameters import WIDTHS, profile_terms
 from vrjax.fitting.uncertainty import Uncertainty, from_jacobian
 from vrjax.setup.crystal import changed
@@ -36,8 +36,8 @@ class BeamFit:
     parameters: dict[str, float]
     """`bend_rad`, `entry_offset_rad`, `entry_resolution_rad` and `exit_resolution_rad`, and those
     that were free: `u` (Å), `potential_scale`, `orientation_spread_rad`, `divergence_rad`, the
-    profile's `curvature_1` and `curvature_2`, the tails' `entry_tail_share`, `exit_tail_share` and
-    `tail_width_rad`, and `harmonic_1`, … (eV).
+    profile's `curvature_1` and `curvature_2`, the telescope's `entry_tail_share` and
+    `exit_tail_share`, and `harmonic_1`, … (eV).
     `entry_scale` is there if a scan's range of reflection is clearly not its channeled deflection.
     It is the measured entry angle over the true one, and a warning says so."""
     errors: dict[str, float]
@@ -52,7 +52,8 @@ class BeamFit:
     expected: NDArray[np.float64]
     """The model's count in each of those bins."""
     deviance: float
-    """Twice the log-likelihood lost against a perfect fit."""
+    """Twice the log-likelihood lost against a perfect fit. If a warning says that the channeled
+    peak's shape was left out, that peak counts as one bin at each entry angle."""
     expected_deviance: float
     """What chance alone would give."""
     warnings: tuple[str, ...]
@@ -67,12 +68,9 @@ class BeamFit:
 
 def describe(found: Found, sources: Sequence[Histogram]) -> tuple[list[BeamFit], Uncertainty]:
     """Each run's result, and the uncertainty of all the `found.keys`."""
-    qualities = [
-        fit_quality(m.counts, x) for m, x in zip(found.models, found.expected, strict=True)
-    ]
-    widening = np.repeat([q.widening for q in qualities], [x.size for x in found.expected])
-    sizes = np.array([found.models[i].run.table[name].size for i, name in found.keys])
-    uncertainty = from_jacobian(found.jacobian / widening[:, None], sizes)
+    qualities = [model.quality() for model in found.models]
+    widened = [x / q.widening for x, q in zip(found.jacobians, qualities, strict=True)]
+    uncertainty = from_jacobian(np.vstack([*widened, found.places]), found.table[:, -1])
     pairs = enumerate(zip(qualities, sources, strict=True))
     return [_beam_fit(found, i, uncertainty, *pair) for i, pair in pairs], uncertainty
 
@@ -131,7 +129,7 @@ def _beam_fit(
         entry_sign=model.entry_sign,
         deflection_sign=sign,
         histogram=used,
-        expected=found.expected[number][:: model.entry_sign, ::sign].reshape(used.counts.shape),
+        expected=model.expected()[:: model.entry_sign, ::sign].reshape(used.counts.shape),
         deviance=quality.value,
         expected_deviance=quality.expected,
         warnings=warnings,
@@ -157,6 +155,11 @@ def _of_the_parameters(
         _, lower, upper, size = model.run.table[name]
         if name not in vague and min(value - lower, upper - value) < _ON_BOUND * size:
             yield f"{name} is at the end of its range, so its error is only a guide."
+    if model.peak is not None:
+        yield (
+            "The shape of the channeled peak was left out, since the model does not match it. The "
+            "potential is then fixed less well, and may be off by several times its error."
+        )
     for name in vague:
         yield f"The data do not determine {name}."
     for (a, b), correlation in correlations.items():
