@@ -1,6 +1,7 @@
 """Several runs of a toy crystal, in Python and by the command."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -82,18 +83,31 @@ def test_two_runs_halve_the_variance(result):
 
 
 def test_what_the_data_leave_open_or_trade_is_named():
-    # The toy ignores the second harmonic, and a profile in deflection alone shows hardly at all.
-    histogram = vrjax.Histogram(HISTOGRAMS[0].counts.sum(0), HISTOGRAMS[0].deflection_edges_rad)
-    found = vrjax.fit_beam_tests([(histogram, CRYSTAL, BEAM)], harmonics=2)
-    (fit,) = found.fits
-    assert "The data do not determine harmonic_2." in fit.warnings
-    assert fit.errors["harmonic_2"] == found.potential_error(0.0) == np.inf
-    assert abs(fit.correlations["bend_rad", "entry_offset_rad"]) > 0.9
-    assert any(text.startswith("bend and entry_offset trade against") for text in fit.warnings)
-    counts, pulls, *potential = plot_beam_fit(found, [""]).axes
-    np.testing.assert_array_equal(counts.lines[0].get_ydata(), fit.histogram.counts)
+    # The toy ignores u, and its scale does little but what its harmonic does.
+    tests = [(toy_histogram(), CRYSTAL, BEAM)]
+    (fit,) = vrjax.fit_beam_tests(tests, free=["u", "potential_scale"], harmonics=1).fits
+    assert "The data do not determine u." in fit.warnings
+    assert fit.errors["u"] == np.inf
+    assert fit.correlations["potential_scale", "harmonic_1"] < -0.9
+    assert any(text.startswith("harmonic_1 and potential_scale trade") for text in fit.warnings)
+
+
+def test_a_peak_of_the_wrong_shape_does_not_pull_the_potential():
+    histogram = toy_histogram(harmonic_1=HARMONIC, sway=0.3)
+    result = vrjax.fit_beam_tests([(histogram, CRYSTAL, BEAM)], free="profile", harmonics=1)
+    (fit,) = result.fits
+    assert [text[:41] for text in fit.warnings] == ["The shape of the channeled peak was left "]
+    assert fit.parameters["harmonic_1"] == pytest.approx(HARMONIC, abs=3 * fit.errors["harmonic_1"])
+    assert fit.deviance == pytest.approx(fit.expected_deviance, rel=0.15)
+
+
+def test_the_picture_of_deflection_alone(result):
+    fit = result.fits[0]
+    alone = vrjax.Histogram(fit.histogram.counts.sum(0), fit.histogram.deflection_edges_rad)
+    fit = replace(fit, histogram=alone, expected=fit.expected.sum(0), parameters={})
+    counts, pulls = plot_beam_fit(replace(result, fits=(fit,)), [""]).axes
+    np.testing.assert_array_equal(counts.lines[0].get_ydata(), alone.counts)
     np.testing.assert_array_equal(pulls.lines[0].get_ydata(), fit.pulls)
-    assert len(potential) == 2
 
 
 def other_crystal(plane="110", **keywords):
@@ -133,12 +147,13 @@ def command(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_on_a_list_of_runs(command, result, monkeypatch):
     figures = saved_figures(monkeypatch)
     text = '[[run]]\nfile = "a.npz"\n[[run]]\nfile = "b.npz"\nlength = "1mm"\npv = 400\n'
     options = "--momentum 400 --length 0.5mm --free profile --harmonics 1 --json"
     found = json.loads(
-        command(text, f"{options} -o bins.csv --save-potential v.csv --plot fit.svg").stdout
+        command(text, f"{options} -o bins.csv --save-potential v.csv --plot fit.png").stdout
     )
 
     assert [run["length_m"] for run in found["runs"]] == [5e-4, 1e-3]

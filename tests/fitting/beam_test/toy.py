@@ -15,10 +15,20 @@ BEND, WIDTH = 8.0, 0.4
 TRUTH = {"bend": BEND, "entry_offset": 0.3, "entry_resolution": 0.25, "exit_resolution": 0.4}
 
 
-def toy(entry, bend, harmonic_1=FIRST_HARMONIC, entry_curvature=1, exit_curvature=1, **ignored):
+def toy(
+    entry,
+    bend,
+    harmonic_1=FIRST_HARMONIC,
+    potential_scale=1,
+    entry_curvature=1,
+    exit_curvature=1,
+    **ignored,
+):
     """The share that is channeled, and the deflection of the rest."""
-    share = 0.8 * np.exp(-entry_curvature * entry**2 - (exit_curvature - 1) / 2)
-    kick = 1.3 * harmonic_1 / FIRST_HARMONIC
+    share = (
+        0.8 * potential_scale**0.1 * np.exp(-entry_curvature * entry**2 - (exit_curvature - 1) / 2)
+    )
+    kick = 1.3 * potential_scale * harmonic_1 / FIRST_HARMONIC
     return share, kick * expit(3 * (entry - 1)) * expit(3 * (bend - entry))
 
 
@@ -40,9 +50,20 @@ def toy_response(setup, origin, entries, deflection, report, near=None, is_rough
 
 
 def toy_histogram(
-    signs=(1, 1), *, scan=None, spread=0.0, tails=(0, 0), particles=200_000, seed=5, **crystal
+    signs=(1, 1),
+    *,
+    scan=None,
+    spread=0.0,
+    tails=(0, 0),
+    particles=200_000,
+    seed=5,
+    sway=0.0,
+    **crystal,
 ):
-    """Particle by particle. With `scan`, a goniometer of that scale turns the crystal."""
+    """Particle by particle. With `scan`, a goniometer of that scale turns the crystal.
+
+    `sway` tilts the channeled peak, as a phase of the oscillation does.
+    """
     random = np.random.default_rng(seed)
     resolutions = TRUTH["entry_resolution"], TRUTH["exit_resolution"]
     widths = [1.2, *resolutions, WIDTH, spread]
@@ -53,7 +74,9 @@ def toy_histogram(
     entry_error *= np.sqrt(1 - (KNOT_WIDTH / TRUTH["entry_resolution"]) ** 2)
     entry = (beam - TRUTH["entry_offset"]) / (scan or 1) - tilt
     share, kick = toy(entry, BEND, **crystal)
-    deflection = np.where(random.random(particles) < share, entry - BEND, kick) + scattering
+    deflection = (
+        np.where(random.random(particles) < share, (1 + sway) * entry - BEND, kick) + scattering
+    )
     for error, width, share in zip((entry_error, exit_error), resolutions, tails, strict=True):
         further = random.laplace(0, width / np.sqrt(random.random(particles)))
         error += further * (random.random(particles) < share)

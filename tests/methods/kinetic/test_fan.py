@@ -15,7 +15,7 @@ def test_beams_that_step_late_or_never_agree_with_tracking():
         "Si", "110", length_m=1.5e-4, bend_rad=60e-6, curvature_profile=(0.4, -0.3)
     )
     entries, width, edges = np.array([-5, 0.2, 1.5, 4.8, 12]), 0.25, np.linspace(-9, 4, 53)
-    grid = choose_grid([crystal.lattice], 0.75, 1)
+    grid = choose_grid([crystal.lattice], 1.0, 1)
 
     @jax.jit
     def solved():
@@ -24,7 +24,7 @@ def test_beams_that_step_late_or_never_agree_with_tracking():
         return cross_fan(grid, stage, entries, width).below(edges), course.unit_rad
 
     below, unit = jax.device_get(solved())
-    offsets = np.random.default_rng(0).normal(0, width, (entries.size, 8000))
+    offsets = np.random.default_rng(0).normal(0, width, (entries.size, 20_000))
     turned = changed(crystal, entry_angle_rad=unit * (entries[:, None] + offsets))
     exits = cross_lattice(jax.random.key(0), turned, PROTONS).deflection_rad / unit - offsets
     np.testing.assert_allclose(below, np.mean(np.asarray(exits)[..., None] < edges, 1), atol=0.02)

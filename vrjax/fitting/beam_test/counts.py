@@ -37,6 +37,8 @@ class Counts(NamedTuple):
             None if entry is None else entry * unit_rad,
             notes=source.notes,
             source=source.source,
+            columns=source.columns,
+            left_out=source.left_out,
         )
 
     def with_signs(self, entry_sign: int, deflection_sign: int) -> "Counts":

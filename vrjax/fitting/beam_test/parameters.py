@@ -14,7 +14,7 @@ from jax import Array
 
 from vrjax.fitting.beam_test.start import Start
 from vrjax.matter.force import planar_force
-from vrjax.numerics.programs import program
+from vrjax.numerics.programs import brief_program
 from vrjax.potentials.fourier import FourierPotential
 from vrjax.setup.bend import relative_curvature
 from vrjax.setup.crystal import BentCrystal, changed
@@ -114,7 +114,7 @@ def varied(crystal: BentCrystal, values: Mapping[str, Array]) -> BentCrystal:
     )
 
 
-@program
+@brief_program
 def linear_force(crystal: BentCrystal, values: dict[str, Any]) -> tuple[Array, dict[str, Array]]:
     """The complex amplitudes of the potential that the `values` give, and their derivatives."""
 

@@ -9,10 +9,10 @@ A *rough* response is solved on a coarser grid and at half of the angles. It ser
 rounds of a fit, and for all derivatives: an error in those moves no fit of a true model.
 """
 
+import itertools
 import math
-import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,7 +30,8 @@ from vrjax.methods.kinetic.bins import Cumulative
 from vrjax.methods.kinetic.course import Stage
 from vrjax.methods.kinetic.fan import cross_fan
 from vrjax.methods.kinetic.grid import Grid, choose_grid, rise
-from vrjax.numerics.programs import program
+from vrjax.numerics.programs import brief_program, program
+from vrjax.numerics.threads import in_threads
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, changed
 
@@ -103,7 +104,7 @@ def solve_response(
     stage, tangents = _linear_stage(setup.crystal, setup.beam, setup.unit_rad, origin)
     arguments = stage, tangents if near is None else None, setup.unit_rad
     solve = partial(_linear_parts, *arguments, grid=_grid(setup, bend, is_rough), gap=gap)
-    spectra = _transformed(_in_threads(solve, solved, report), solved, bend, deflection)
+    spectra = _transformed(_in_batches(solve, solved, report), solved, bend, deflection)
 
     knots = np.append(knots, knots[-1] * 2 ** (np.arange(1, -knots.size % _KNOTS_STEP + 1) / 4))
     value, *slopes = np.moveaxis(_resampled(solved, spectra, knots), 1, 0)
@@ -139,25 +140,21 @@ def _grid(setup: Setup, bend: float, is_rough: bool) -> Grid:
     return choose_grid(lattices, _ROUGH_GRID * setup.refinement, capacity) if is_rough else grid
 
 
-def _in_threads(solve: Callable[[Floats], Any], knots: Floats, report: Report) -> Floats:
-    """One beam is too small to share among cores, so each core takes beams of its own."""
+def _in_batches(solve: Callable[[Floats], Any], knots: Floats, report: Report) -> Floats:
+    """An even number of them, each with its share of the costly beams."""
     calls = 2 * math.ceil(knots.size / _BEAMS_PER_CALL / 2)
     padded = np.pad(knots, (0, calls * _BEAMS_PER_CALL - knots.size), constant_values=-REACH)
+    done, reporting = itertools.count(), threading.Lock()
 
-    def on_host(knots: Floats) -> Floats:
-        with jax.enable_x64():  # The setting belongs to a thread.
-            return np.asarray(solve(knots))
+    def reported(batch: Floats) -> Floats:
+        parts = np.asarray(solve(batch))
+        with reporting:
+            report(next(done) * knots.size // calls, knots.size)
+        return parts
 
-    results = []
-    report(0, knots.size)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        try:
-            for result in pool.map(on_host, padded.reshape(-1, calls).T):
-                results.append(result)
-                report(len(results) * knots.size // calls, knots.size)
-        finally:
-            pool.shutdown(cancel_futures=True)
-    return np.concatenate(np.stack(results, axis=1))[: knots.size]
+    # The first batch goes alone, so it is one of beams that take no step.
+    batches = [np.full(_BEAMS_PER_CALL, -REACH), *padded.reshape(-1, calls).T]
+    return np.concatenate(np.stack(in_threads(reported, batches)[1:], axis=1))[: knots.size]
 
 
 def _transformed(parts: Floats, knots: Floats, bend: float, deflection: Floats) -> Any:
@@ -178,7 +175,7 @@ def _resampled(knots: Floats, spectra: Any, others: Floats) -> Any:
     return np.tensordot(weights, spectra, axes=1)
 
 
-@program
+@brief_program
 def _linear_stage(
     crystal: BentCrystal, beam: Beam, unit_rad: Any, origin: dict[str, Any]
 ) -> tuple[Stage, Stage]:
