@@ -163,6 +163,7 @@ def test_uneven_bins(text):
         ),
         (BINS.replace("_urad", ""), "states no unit"),
         (BINS.replace("40", "4o0"), "row 4, column 'counts'"),
+        (BINS.replace("40", ""), "'counts' lacks a finite number in row 3 of the bins"),
         (BINS.replace("40", "0.4"), "weighted"),
         (BINS + "1,2.5,6\n", "listed more than once"),
         (BINS + "1,4.1,6\n", "not the centres"),

@@ -182,6 +182,7 @@ def test_lost_tracks_are_left_out_and_counted(path, marker):
 def test_particles_that_xsuite_lost_are_left_out(path, name):
     state = np.r_[0, -330, np.ones(SIZE - 2, int)]
     columns = {"px_in": IN, "px_out": np.where(state > 0, OUT, IN), "state": state}
+    columns["weight"] = np.where(state > 0, 1, -999_999_999)  # As in the slots that it left unused.
     histogram = read_histogram(table(path, columns), unit="urad", name=name)
     assert_true(histogram, slice(2, None))
     assert histogram.left_out == {"are not alive": 2}

@@ -46,6 +46,7 @@ def test_two_errors_add_in_quadrature(read, titles, cells):
         ("angle_urad,sigma_urad", "13.4(2),4.5", 0.2, "not used: 'sigma_urad'"),
         ("angle_urad,stat_urad,syst_urad,error_urad", "13,3,4,5", 5, "'stat_urad', 'syst_urad'"),
         ("angle_urad,syst_urad,total error [urad]", "13,4,5", 5, "and not 'syst_urad'"),
+        ("angle_urad,stat +,err_up_urad,pi +", "13,1,2,3", 1, "not used: 'err_up_urad', 'pi +'"),
         ("angle_urad,error_urad,,T [K]", "13,1,2,77", 1, "not used: 'column 6', 'T [K]'"),
         ("angle_urad,error_urad,L_mm", "13,1,2 ± 0.1", 1, "errors in 'L_mm' were not used"),
     ],

@@ -49,7 +49,8 @@ def from_columns(columns: Mapping[str, Series], request: Request, *notes: str) -
     shapes = {series.title: series.values.shape for series in columns.values()}
     if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
         raise ValueError(f"The columns must be vectors of one length, but have shapes {shapes}.")
-    if WEIGHT in columns and np.any(columns[WEIGHT].values != 1):
+    is_lost = ALIVE in columns and columns[ALIVE].values <= 0
+    if WEIGHT in columns and not np.all(is_lost | (columns[WEIGHT].values == 1)):
         raise ValueError(f"The rows are weighted by {columns[WEIGHT].title!r}. {WEIGHTED}")
     angles, origins = in_radians(columns, request.unit)
     notes += (*doubts({role: columns[role] for role in angles}, request, COUNTS in columns),)
@@ -62,8 +63,8 @@ def from_columns(columns: Mapping[str, Series], request: Request, *notes: str) -
 
 def _from_bins(angles: dict[str, Vector], columns: Mapping[str, Series]) -> Histogram:
     for title, values, _ in columns.values():
-        if not (values.size and np.isfinite(values).all()):
-            raise ValueError(f"{title!r} must hold a finite number for each bin.")
+        if (good := np.isfinite(values).cumprod().sum()) < max(values.size, 1):
+            raise ValueError(f"{title!r} lacks a finite number in row {good + 1} of the bins.")
     axes = [ENTRY, DEFLECTION] if any(role.startswith(ENTRY) for role in angles) else [DEFLECTION]
     listed_counts = columns[COUNTS].values
     centres, edges, notes = [], [], []

@@ -19,7 +19,8 @@ def choose_errors(columns: dict[str, Column], ignored: list[str], notes: list[st
     """Make one column of each pair such as `stat +` and `stat -`, and take out the needless."""
     for name in dict.fromkeys(n.partition(" ")[2] for n in columns if n.startswith((*SIDES,))):
         pair = [columns.pop(side + name) for side in SIDES if side + name in columns]
-        if name in columns:
+        is_plain = ":" not in name and split_title(pair[0].title)[0][-1] in "+-"  # As `stat +` is.
+        if name in columns or (len(pair) < 2 and not is_plain):
             ignored += [side.title for side in pair]
         else:
             columns[name] = _averaged(pair, columns["angle"].unit, notes)
@@ -58,15 +59,14 @@ def has_errors_beside(angles: Column) -> bool:
 
 def read_errors(columns: dict[str, Column], angle_rad: Vector, notes: list[str]) -> Vector | None:
     """One standard deviation for each row. Several contributions add in quadrature."""
-    angles, names = columns["angle"], _errors_in(columns)
-    own = [columns[name] for name in names]
+    angles, own = columns["angle"], [columns[name] for name in _errors_in(columns)]
     beside = [reading.errors for reading in angles.readings()]
     if "error" in columns and "statistical error" in columns:
         problem = f"this may or may not include {columns['statistical error'].title!r}. Keep one."
         raise columns["error"].error(0, problem)
     if any(beside):
         row = max(range(len(beside)), key=lambda row: len(beside[row]))
-        if own and (len(beside[row]) > 1 or not names[0].startswith("systematic")):
+        if own and (len(beside[row]) > 1 or not _errors_in(columns)[0].startswith("systematic")):
             raise angles.error(row, f"there is an error here and in {own[0].title!r}. Keep one.")
         if not all(beside):
             raise angles.error(beside.index(()), "this angle has no ± error, though others do.")
