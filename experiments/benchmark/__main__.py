@@ -19,6 +19,9 @@ SECTIONS = [
     "tracking",
     "beam",
     "first_beam",
+    "efficiency",
+    "particles",
+    "ring",
     "beam_fit",
 ]
 

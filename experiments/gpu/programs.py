@@ -41,11 +41,15 @@ def gradient(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def programs() -> Iterator[Program]:
+    from experiments.gpu import efficiency, tracking  # They import this module.
+
     silicon = vrjax.planar_potential("Si", "110")
     yield from _mean_angle(silicon)
     yield from _built_on_it(silicon)
     yield from _particles(silicon)
     yield from _beams(silicon)
+    yield from efficiency.programs()
+    yield from tracking.programs()
 
 
 def _mean_angle(silicon: vrjax.Potential) -> Iterator[Program]:
@@ -92,16 +96,10 @@ def _particles(silicon: vrjax.Potential) -> Iterator[Program]:
 
 
 def _beams(silicon: vrjax.Potential) -> Iterator[Program]:
-    def track(*crossing: Any) -> Any:
-        return vrjax.track_beam(jax.random.key(0), *crossing, mass_gev=PROTON_GEV)
-
     def solve(*crossing: Any) -> Any:
         return vrjax.beam_distribution(silicon, *crossing, mass_gev=PROTON_GEV)
 
-    beam, few = (400.0, 10.0, 2e-3), "`track_beam`, 10³ particles"
-    yield Program(few, track, (silicon, *beam, points(10**3)), Budget())
-    many = silicon, *beam, points(10**6)
-    yield Program("`track_beam`, 10⁶ particles", track, many, Budget(launches_as=few))
+    beam = 400.0, 10.0, 2e-3
     one, edges = "`beam_distribution`, 200 bins", points(201)
     yield Program(one, solve, (*beam, 1e-4, edges), Budget(100_000))
     budget = Budget(100_000, gigabytes=4, twice_those_of=one)

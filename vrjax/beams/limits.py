@@ -29,10 +29,15 @@ MOST_SMOOTHING = 0.01  # of a potential's depth
 Row = Sequence[BentCrystal]
 
 
-def model_warnings(row: Row, beam: Beam) -> list[str]:
-    """A message for each limit that holds for every method, and for what was assumed."""
+def model_warnings(row: Row, beam: Beam, *, strong_force: bool = False) -> list[str]:
+    """A message for each limit that holds for every method, and for what was assumed.
+
+    `strong_force` says that the method has that.
+    """
     row, beam = on_host((list(row), beam))
-    found = *beam.notes, *_of_force(row, beam), *energy_warnings(row, beam), *_of_nuclei(row, beam)
+    found = [*beam.notes, *_of_force(row, beam), *energy_warnings(row, beam)]
+    found += [] if strong_force else _of_absorption(row, beam)
+    found += _of_size(row, beam)
     return list(dict.fromkeys(found))
 
 
@@ -107,7 +112,7 @@ def energy_warnings(row: Row, beam: Beam) -> Iterator[str]:
         )
 
 
-def _of_nuclei(row: Row, beam: Beam) -> Iterator[str]:
+def _of_absorption(row: Row, beam: Beam) -> Iterator[str]:
     lengths = _worst(sum(c.length_m * absorption_per_m(c.lattice, beam) for c in row))
     if lengths > MOST_INTERACTION_LENGTHS:
         yield (
@@ -115,6 +120,9 @@ def _of_nuclei(row: Row, beam: Beam) -> Iterator[str]:
             f"{100 * MOST_INTERACTION_LENGTHS:g} %. The channeled share and the angles leave out "
             "the strong force: they count the particles that it would absorb or scatter."
         )
+
+
+def _of_size(row: Row, beam: Beam) -> Iterator[str]:
     mass, lightest = _worst(beam.mass_gev), min(ELEMENTS[c.material].mass for c in row)
     if mass >= LIGHTEST_HADRON_GEV and mass / DALTON_GEV > lightest:
         yield (

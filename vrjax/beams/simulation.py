@@ -15,6 +15,7 @@ from vrjax.beams.resolution import narrow_peak_warnings, resolution_warnings
 from vrjax.beams.scales import absorbed_share, find_scales, on_host
 from vrjax.beams.solver import solve
 from vrjax.beams.track import as_results
+from vrjax.beams.track_limits import cross_section_notes, track_warnings
 from vrjax.beams.tracked import track_gaussian, track_given
 from vrjax.coherent.edges import checked_edges
 from vrjax.numerics.arguments import is_traced
@@ -63,8 +64,13 @@ class Simulation(eqx.Module):
     def warnings(self) -> list[str]:
         """The sentences that `vrjax beam` prints: where the model or the method reaches a limit."""
         row, beam, smearing = self._concrete("warnings")._arguments
-        found = limits.model_warnings(row, beam) + limits.critical_radius_warnings(row, beam)
-        if "alive" not in (self.particles or ()):
+        real = "alive" in (self.particles or ())  # They met the faces and the strong force.
+        found = limits.model_warnings(row, beam, strong_force=real)
+        found += limits.critical_radius_warnings(row, beam)
+        if real:
+            found += track_warnings(*on_host((row[0], beam)), np.inf, "breakup_length_m of track")
+            found += cross_section_notes(on_host(beam))
+        else:
             found += limits.face_warnings(row)
         if self.particles is None:
             narrow = narrow_peak_warnings(np.ravel(self.summary()), self.critical_angle_rad)
@@ -75,7 +81,7 @@ class Simulation(eqx.Module):
                 f"The bins hold only {100 * covered:.1f} % of the beam, which lies between {low} "
                 f"and {high} µrad. Check their range."
             )
-        return found
+        return list(dict.fromkeys(found))
 
     def rebinned(
         self, bins: int = BINS, low_rad: float | None = None, high_rad: float | None = None

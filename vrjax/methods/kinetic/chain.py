@@ -34,24 +34,21 @@ class _Frame(NamedTuple):
     spoiler: Array  # 0, or NaN for an invalid beam
 
 
-def follow_course(grid: Grid, course: Course, *, averaged: bool = False) -> Outcome:
-    """The beam after the last crystal, or NaN if the grid is too small for it.
-
-    A parallel beam's reflection swings with its entry angle. `averaged` gives the mean of a swing.
-    """
+def follow_course(grid: Grid, course: Course) -> Outcome:
+    """The beam after the last crystal, or NaN if the grid is too small for it."""
 
     def cross(beam: Array, crystal: Any) -> tuple[Array, Any]:
         stage, source, shift, blur = crystal
         beam, *results = cross_crystal(grid, stage, beam, source)
         return _moved(beam, shift, blur, grid=grid), results
 
-    beam, crystals, frame = _start(course, grid=grid, averaged=averaged)
+    beam, crystals, frame = _start(course, grid=grid)
     beam, results = scan_programs(cross, beam, crystals)
     return _outcome(beam, results, frame)
 
 
 @brief_program
-def _start(course: Course, *, grid: Grid, averaged: bool) -> tuple[Array, Any, _Frame]:
+def _start(course: Course, *, grid: Grid) -> tuple[Array, Any, _Frame]:
     """The beam on the outer array, and what is to be done with it at each crystal."""
     # Through this sum, the slope of an invalid result is NaN in every argument.
     everything: Any = sum(jnp.sum(x.real) for x in jax.tree.leaves(course))
@@ -73,7 +70,7 @@ def _start(course: Course, *, grid: Grid, averaged: bool) -> tuple[Array, Any, _
     from_axis = (angle + entry[0] + grid.span / 2) % grid.span - grid.span / 2
     beam = jnp.exp(-(from_axis**2) / (2 * (variance + excess)))
 
-    first = Source(-entry[0], variance, excess, jnp.asarray(float(not averaged)))
+    first = Source(-entry[0], variance, excess, jnp.ones(()))
     sources = Source(*(jnp.zeros_like(turn).at[0].set(x) for x in first))
     frame = _Frame(
         first_rad=(angle[0] + middle) * course.unit_rad,
