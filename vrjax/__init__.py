@@ -1,7 +1,7 @@
 """Exact, differentiable volume reflection in bent crystals.
 
-The public interface is ``__all__`` here and in `vrjax.approx`, and `vrjax.xsuite.Crystal`. All other
-modules are private.
+The public interface is ``__all__`` here and in `vrjax.approx`, and `vrjax.xsuite.Crystal`.
+All other modules are private.
 """
 
 import importlib

@@ -16,14 +16,14 @@ from vrjax.potentials.base import ChargedPotential, Potential, checked_charge, p
 FRACTION = Rule(lambda x: (x > 0) & (x < 1), "between 0 and 1, both excluded")
 
 
-class Model(Potential):
+class ModelPotential(Potential):
     """A potential made of a few parabolic or flat pieces."""
 
     _widest_cell: ClassVar[float] = 1.0
     _cell_capacity: ClassVar[int] = 8
 
 
-class Parabolic(Model, ChargedPotential):
+class Parabolic(ModelPotential, ChargedPotential):
     """V = charge·depth·(2x/period − 1)² for 0 ≤ x ≤ period: a cusp at each plane."""
 
     depth: Any
@@ -43,7 +43,7 @@ class Parabolic(Model, ChargedPotential):
         return as_float(self.charge * self.depth) * (1 - from_plane) ** 2
 
 
-class DoubleParabolic(Model, ChargedPotential):
+class DoubleParabolic(ModelPotential, ChargedPotential):
     """A parabolic well whose barriers, at multiples of the period, have parabolic tops.
 
     A top takes the fraction `delta` of both the period and the depth, so the pieces join with
@@ -75,7 +75,7 @@ class DoubleParabolic(Model, ChargedPotential):
         return as_float(self.charge * self.depth) * jnp.where(from_plane < delta, top, well)
 
 
-class TwoWell(Model, ChargedPotential):
+class TwoWell(ModelPotential, ChargedPotential):
     """Two alternating parabolic wells with barriers of one height, as in silicon (111).
 
     V is zero at x = 0, the bottom of the long well. The short well is centred on half the
@@ -120,7 +120,7 @@ class TwoWell(Model, ChargedPotential):
         return nan_unless(depth_short < np.inf, as_float(self.charge) * energy)
 
 
-class SquareWell(Model):
+class SquareWell(ModelPotential):
     """V = −depth, between walls of no width at multiples of the period, where V = 0."""
 
     depth: Any

@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 import vrjax
-from vrjax.cli.options.fitting import Data, Model, Plan, dimension
+from vrjax.cli.options.fitting import Data, ModelOptions, Plan, dimension
 from vrjax.cli.options.groups import BeamOptions, BendOptions, Json
 from vrjax.cli.output import (
     MICRORADIAN,
@@ -39,7 +39,7 @@ _HEADERS = {
 
 def fit(
     data: Data,
-    model: Model,
+    model: ModelOptions,
     beam: BeamOptions,
     bend: BendOptions,
     plan: Plan,
@@ -127,7 +127,7 @@ def _rows(result: "FitResult") -> list[Record]:
     )
 
 
-def _comparison(data: "Measurements", model: Model) -> list[Record]:
+def _comparison(data: "Measurements", model: ModelOptions) -> list[Record]:
     """Each atomic model, with the parameters that --free names and otherwise none."""
     free, given = (model.free_names([]), model.given()) if model.is_atomic else ([], {})
     return [

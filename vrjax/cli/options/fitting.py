@@ -80,7 +80,7 @@ class Data:
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelOptions:
     """A potential, and which of its parameters to fit."""
 
     model: Annotated[
