@@ -165,8 +165,6 @@ def simulate(
     smearing = checked_width("smearing_rad", smearing_rad)
     shape = broadcast_shape(row, beam, smearing_rad=smearing)
     edges = None if edges_rad is None else checked_edges(edges_rad)
-    if edges is None and is_traced(row, beam, smearing, key, particles):
-        raise ValueError("Under jit, vmap or grad, give edges_rad: the default ones need values.")
 
     exits: Exits
     if particles is not None:
@@ -191,6 +189,8 @@ def simulate(
     result = Simulation(
         None, None, channeled, exposure, absorbed, columns, exits, (row, beam, smearing)
     )
+    if edges is None and is_traced(result):
+        raise ValueError("Under jit, vmap or grad, give edges_rad: the default ones need values.")
     return result.rebinned() if edges is None else result._with_edges(edges)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from vrjax.numerics.arguments import as_float, nan_unless
 from vrjax.setup.crystal import BentCrystal
@@ -36,7 +36,7 @@ def planar_force(crystal: BentCrystal) -> Force:
     samples = max(_SAMPLES, 4 * lattice.harmonics)
     values = potential(as_float(potential.period) * as_float(np.arange(samples) / samples))
     n = np.arange(1, lattice.harmonics + 1)
-    wave_number = lax.stop_gradient(as_float(n) * as_float(lattice.u / lattice.period))
+    wave_number = as_float(n) * as_float(lattice.u / lattice.period)
     amplitudes = jnp.fft.rfft(values)[n] * jnp.exp(-((wave_number / _CUTOFF) ** _STEEPNESS))
     kept = jnp.fft.irfft(jnp.pad(amplitudes, (1, 0)), samples)
     smoothed = jnp.max(abs(values - values.mean() - kept)) / jnp.ptp(values)

@@ -95,7 +95,7 @@ def thermal_amplitude(material: Material, temperature_k: Any) -> Any:
     warmth = temperature_k / material.debye_temperature
     # Beyond t = 40 the integrand is below rounding.
     end = 1 / xp.maximum(warmth, 1 / 40)
-    nodes, weights = gauss_legendre(40)
+    nodes, weights = (x.reshape((1,) * end.ndim + (-1,)) for x in gauss_legendre(40))
     t = end[..., None] * nodes
     integral = end * xp.sum(weights * t * xp.exp(-t) / -xp.expm1(-t), axis=-1)
     scale = DEBYE_CONSTANT / (material.mass * material.debye_temperature)
