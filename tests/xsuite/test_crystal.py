@@ -95,7 +95,9 @@ def test_in_a_ring_with_twiss_survey_and_a_loss_map():
     line["crystal"].breakup_length = 0.01  # for the statistics
     assert line.survey().s[-1] == pytest.approx(200.003)
     assert "crystal" in line.xcoll.collimators.names
+    line.xcoll.scattering.disable()  # The absorber needs this.
     assert line.twiss(betx=100, bety=100).mux[-1] == pytest.approx(ring.TUNES[0], abs=1e-4)
+    line.xcoll.scattering.enable()
 
     halo = ring.halo(400)
     line.track(halo, num_turns=60)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from vrjax.matter.ionisation import ionisation
@@ -18,7 +19,7 @@ from vrjax.methods.tracking.state import Motion, State, curvature_at, must_leap,
 from vrjax.methods.tracking.steps import take_steps
 from vrjax.methods.tracking.tables import Tables, look_up, tabulate
 from vrjax.numerics.arguments import nan_unless
-from vrjax.numerics.schedule import in_chunks, skip_unless
+from vrjax.numerics.schedule import in_chunks, kernel_boundary, skip_unless
 from vrjax.potentials.lattices import ELEMENTS
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
@@ -27,7 +28,7 @@ from vrjax.setup.crystal import BentCrystal
 MOST_STEPS = 10**8
 
 _NO_FACE = 1e18  # periods
-_BARRIER_NODES = 256
+_BARRIERS = np.arange(256, dtype=np.float32) / 256  # where the highest is looked for
 _LARGEST_LOSSES = 8  # which are drawn singly
 
 
@@ -49,15 +50,19 @@ class Outcome(NamedTuple):
 
 def cross(crystal: BentCrystal, charge: Array, seed: Array, rays: Rays) -> Outcome:
     """`crystal` gives the atoms and the force, and `rays` its shape. An impossible ray is NaN."""
+    seed, rays = kernel_boundary((seed, rays))
     beam = Beam(charge=charge, mass_gev=rays.mass_gev, momentum_gev=rays.momentum_gev)
+    beam = kernel_boundary(beam)
     return cross_medium(crystal, beam, find_medium(crystal, beam), seed, rays)
 
 
 def cross_medium(
     crystal: BentCrystal, beam: Beam, medium: Medium, seed: Array, rays: Rays
 ) -> Outcome:
+    medium = kernel_boundary(medium)
     tables = tabulate(medium, ELEMENTS[crystal.material].atomic_number)
     peaks = tuple(n.max() for n in tables.densities(jnp.arange(tables.force.size)))
+    tables, peaks = kernel_boundary((tables, peaks))
     plan = make_plan(medium, peaks, nuclear_collisions(crystal.lattice, beam), rays)
     start = _start(medium, seed, rays)
     numbers = jax.tree.leaves((plan, start.speed, start.gaps))
@@ -124,7 +129,7 @@ def _ionisation_share(
     crystal: BentCrystal, beam: Beam, end: State, path_m: Array, electron_path_m: Array
 ) -> Array:
     """Of the momentum. It is 1 for a particle that stops."""
-    words = draw_many(end.stream, 2 * _LARGEST_LOSSES + 1)[1]
+    words = kernel_boundary(draw_many(end.stream, 2 * _LARGEST_LOSSES + 1)[1])
     draws = uniform(words[1:]).reshape(2, _LARGEST_LOSSES, -1)
     loss = ionisation(crystal.lattice, beam).draw(path_m, electron_path_m, draws, normal(words[0]))
     p, energy = beam.momentum_gev, beam.energy_gev
@@ -138,13 +143,11 @@ def _is_trapped(tables: Tables, plan: Plan, state: State, asked: Array) -> Array
     past_node = state.x - jnp.round(state.x * nodes) / nodes
     here = look_up(tables.energy, node) - look_up(tables.force, node) * past_node
     energy = jnp.where(asked, state.last_speed**2 / 2 + here, jnp.inf)
-    barriers = tables.energy[:: nodes // _BARRIER_NODES]
+    barriers = tables.energy[:: nodes // _BARRIERS.size]
 
     def is_below(energy: Array, x: Array, curvature: Array) -> Array:
         def search() -> Array:
-            ahead = (
-                jnp.arange(_BARRIER_NODES, dtype=jnp.float32)[None] / _BARRIER_NODES - x[:, None]
-            )
+            ahead = _BARRIERS[None] - x[:, None]
             return energy < (barriers[None] - curvature[:, None] * (ahead + (ahead < 0))).max(1)
 
         return skip_unless(energy.min() < barriers.max(), search, lambda: jnp.zeros(x.shape, bool))

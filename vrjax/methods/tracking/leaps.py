@@ -6,10 +6,9 @@ crosses amorphous matter, and puts the ripple on again. It ends before the plane
 a face, a wide collision or a nuclear one.
 """
 
-import itertools
-
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from vrjax.methods.tracking.plan import Plan, variance_below
@@ -41,7 +40,7 @@ def leap(tables: Tables, plan: Plan, state: State) -> State:
     taken_off = jnp.where(far, _ripple(tables, state.x, state.speed, 1), 0)
     speed = state.speed + taken_off
 
-    whole = _safe_length(plan, state, speed)
+    whole, speed, taken_off = kernel_boundary((_safe_length(plan, state, speed), speed, taken_off))
     # It is slower where U is high, and so sees the density 1 + ⟨n·U⟩/speed².
     speeds = jnp.maximum(speed * (speed + bending(plan, state.depth, whole).angle), 1)
     densities = tuple(jnp.where(far, 1 + overlap / speeds, 0) for overlap in tables.overlaps)
@@ -56,7 +55,8 @@ def leap(tables: Tables, plan: Plan, state: State) -> State:
 
     columns = tuple(length * density for density in densities)
     is_wide = to_wide < to_nucleus
-    across, sideways = _scattering(plan, densities, whole, share, is_wide, singles, gaussians)
+    shape = kernel_boundary((densities, whole, share, is_wide))
+    across, sideways = kernel_boundary(_scattering(plan, *shape, singles, gaussians))
     # A kick on the planes, where it is slow, changes the mean speed by less than itself.
     across = Motion(*(part / jnp.where(far & ~is_wide, densities[0], 1) for part in across))
     bend = bending(plan, state.depth, length)
@@ -115,14 +115,18 @@ def _scattering(
     size, chance, azimuth, place = singles
     length = share * whole
     laws = [law.times(density) for law, density in zip(plan.laws, densities, strict=True)]
+    laws, length = kernel_boundary((laws, length))
     strength = laws[0].strength + laws[1].strength
-    larger = _WIDE * share[None] - jnp.stack([*itertools.accumulate(jnp.log(uniform(size[1:])))])
-    per_count = jnp.concatenate([whole[None] / _WIDE / uniform(size[:1]), length[None] / larger])
+    rank, draws = np.arange(_SINGLES)[:, None], uniform(size)
+    is_wide, logs = rank == 0, kernel_boundary(jnp.log(draws))
+    larger = _WIDE * share[None] - sum((rank >= k) * logs[k : k + 1] for k in range(1, _SINGLES))
+    per_count = jnp.where(is_wide, whole[None], length[None]) / jnp.where(
+        is_wide, _WIDE * draws, larger
+    )
     screened = strength[None] * per_count
-    square = jnp.fmax(screened - plan.screening[None], 0)
+    screened, square = kernel_boundary((screened, jnp.fmax(screened - plan.screening[None], 0)))
     true = sum(jax.tree.map(lambda x: x[None], law).per_square(square) for law in laws)
     happens = (square > 0) & (uniform(chance) * strength[None] < true * screened * screened)
-    is_wide = jnp.arange(_SINGLES)[:, None] == 0
     angle = jnp.where(happens & (ends_wide[None] | ~is_wide), jnp.sqrt(square), 0)
     lever = jnp.where(is_wide, 0, uniform(place) * length[None])
     width = jnp.sqrt(length * sum(variance_below(law, square[-1]) for law in laws))
@@ -133,6 +137,7 @@ def _scattering(
 
     across, along = direction(azimuth)
     normals = normal(gaussians)
+    angle, width = kernel_boundary((angle, width))
     return motion(across, *normals[:2]), motion(along, *normals[2:])
 
 

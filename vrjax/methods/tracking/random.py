@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from vrjax.numerics.schedule import kernel_boundary
+
 Stream = tuple[Array, Array, Array, Array]
 
 _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(6))]
@@ -39,7 +41,7 @@ def draw(stream: Stream, count: int) -> tuple[Stream, list[Array]]:
 
 def draw_many(stream: Stream, count: int) -> tuple[Stream, Array]:
     """Likewise, as one array that is hashed from two words. That compiles to one small kernel."""
-    stream, (first, second) = draw(stream, 2)
+    stream, (first, second) = kernel_boundary(draw(stream, 2))
     offsets = _GOLDEN * np.arange(count, dtype=np.uint32)[:, None]
     return stream, _hashed(first[None] + offsets, second[None])
 

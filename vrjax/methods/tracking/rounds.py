@@ -38,7 +38,7 @@ def _masked(jobs: Sequence[Job], fixed: Any, state: Any) -> Any:
             state = kernel_boundary(jax.tree.map(keep, job.work(fixed, state), state))
         return state
 
-    fixed = kernel_boundary(fixed)
+    fixed, state = kernel_boundary((fixed, state))
     return lax.while_loop(lambda s: _any(_needs(jobs, fixed, s)), one_round, state)
 
 
