@@ -12,6 +12,7 @@ import xcoll as xc
 import xtrack as xt
 
 from experiments.beams.common import header, row
+from vrjax.plots.style import new_figure, save
 from vrjax.xsuite import Crystal
 
 MOMENTUM_EV, BETA_M, TUNES, TO_ABSORBER = 400e9, 100.0, (0.3137, 0.2819), 0.2
@@ -55,9 +56,14 @@ def halo(count: int) -> Any:
     random = np.random.default_rng(0)
     amplitude = JAW_M * (1 - HALO * random.random(count))
     phase = 2 * np.pi * random.random(count)
-    x, px = amplitude * np.cos(phase), -amplitude / BETA_M * np.sin(phase)
-    particles = xt.Particles(p0c=MOMENTUM_EV, x=x, px=px)
-    particles._init_random_number_generator(seeds=random.integers(1, 2**32, count))
+    return seeded(x=amplitude * np.cos(phase), px=-amplitude / BETA_M * np.sin(phase))
+
+
+def seeded(**coordinates: Any) -> Any:
+    """Protons with fixed seeds for Everest."""
+    particles = xt.Particles(p0c=MOMENTUM_EV, **coordinates)
+    seeds = np.random.default_rng(1).integers(1, 2**32, particles.x.size)
+    particles._init_random_number_generator(seeds=seeds)
     return particles
 
 
@@ -73,11 +79,22 @@ def collimate(line: Any, tilt: float, count: int) -> Losses:
     return Losses(*(np.mean(lost & (particles.at_element == i)) for i in places), turns, seconds)
 
 
-def plot(lines: dict[str, Any], count: int, path: str) -> None:
-    import matplotlib.pyplot as plt
+def one_pass(line: Any, tilt: float, count: int) -> list[str]:
+    """What the crystal alone does to a parallel beam, as the cells of a table."""
+    line["crystal"].tilt = tilt
+    particles = seeded(x=np.full(count, JAW_M + 1e-5))
+    line["crystal"].track(particles)
+    kicks = 1e6 * np.array(particles.px * particles.rpp)[particles.state > 0]
+    low, median, high = np.quantile(kicks, [0.1587, 0.5, 0.8413])
+    # From the jaw, this kick raises the amplitude to the absorber's.
+    enough = 1e6 * np.sqrt(ABSORBER_M**2 - JAW_M**2) / BETA_M
+    shares = 100 * np.mean(particles.state < 0), 100 * np.mean(abs(kicks) > enough)
+    return [f"{x:.2f}" for x in (median, (high - low) / 2, *shares)]
 
-    tilts = np.array([-300, -230, -200, -180, -150, -100, -50, -25, -12, 0, 12, 25, 60, 120])
-    figure, axes = plt.subplots(figsize=(6.4, 3.8), layout="constrained")
+
+def plot(lines: dict[str, Any], count: int, path: str) -> None:
+    tilts = np.array([-260, -205, -185, -150, -100, -50, -20, 0, 20, 45, 100])
+    figure, axes = new_figure(size=(6.4, 3.8))
     for code, line in lines.items():
         lost = np.array([collimate(line, 1e-6 * tilt, count).crystal for tilt in tilts])
         print(code, dict(zip(tilts.tolist(), np.round(100 * lost, 2).tolist(), strict=True)))
@@ -85,7 +102,7 @@ def plot(lines: dict[str, Any], count: int, path: str) -> None:
         axes.errorbar(tilts, 100 * lost, 100 * errors, marker="o", markersize=4, label=code)
     axes.set(xlabel="The crystal's tilt (µrad)", ylabel="Lost in the crystal (%)", ylim=(0, None))
     axes.legend(frameon=False)
-    figure.savefig(path, dpi=130)
+    save(figure, path)
 
 
 def main() -> None:
@@ -105,6 +122,11 @@ def main() -> None:
             crystal, absorber, turns, seconds = collimate(line, TILTS[name], options.particles)
             cells = f"{100 * crystal:.2f}", f"{100 * absorber:.2f}", str(turns), f"{seconds:.2f}"
             print(row([name, code, *cells]), flush=True)
+    kicks = "Median kick, µrad", "Half width of 68 %, µrad"
+    print(f"\n{header('Crystal', 'Code', *kicks, 'Absorbed, %', 'Kicked to the absorber, %')}")
+    for name in options.only:
+        for code, line in lines.items():
+            print(row([name, code, *one_pass(line, TILTS[name], 10 * options.particles)]))
 
 
 if __name__ == "__main__":

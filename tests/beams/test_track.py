@@ -230,6 +230,7 @@ def test_in_float32_under_jit_a_bad_particle_is_nan_and_the_rest_are_the_same():
     [
         ({"particles": np.zeros(3)}, "vrjax.Particles"),
         ({"beam": "proton"}, "vrjax.Beam"),
+        ({"particles": many(3, delta=1e20)}, "out of the range"),
         ({"key": 1}, "jax.random.key"),
         ({"breakup_length_m": 0.0}, "breakup_length_m"),
         ({"crystal": silicon(length_m=np.full(2, 1e-3))}, r"length_m of shape \(2,\) and x_m"),

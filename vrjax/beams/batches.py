@@ -76,7 +76,7 @@ def _concrete(seed: Any, planes: Any, kinds: tuple[Any, ...], rays: Rays) -> Out
         kind, chosen = batch
         own = jax.tree.map(functools.partial(padded, chosen), rays)
         outcome = jax.tree.map(np.asarray, _batch(_bare(planes), kind, seed, own))
-        _check_steps(outcome.steps.max())
+        _check(outcome)
         for whole, part in zip(found, outcome, strict=True):
             whole.reshape(-1)[chosen] = part[: chosen.size]
 
@@ -132,8 +132,8 @@ def _kernel_type(x: Any) -> Any:
     return kind if kind in (bool, np.uint32) else np.float32
 
 
-def _check_steps(steps: float) -> None:
-    if steps > MOST_STEPS:
+def _check(outcome: Outcome) -> None:
+    if (steps := outcome.steps.max()) > MOST_STEPS:
         raise ArgumentError(
             f"A channeled particle would need {steps:.1e} steps, and the limit is "
             f"{MOST_STEPS:.0e}. Check the units of ",
@@ -141,4 +141,9 @@ def _check_steps(steps: float) -> None:
             ", ",
             Name("radius_m"),
             " and the momentum.",
+        )
+    if np.isnan(outcome.path_m).any():
+        raise ValueError(
+            "A living particle cannot be tracked: one of its numbers is NaN, or its delta takes "
+            "its momentum out of the range of a Beam."
         )
