@@ -17,7 +17,7 @@ def programs() -> Iterator[Program]:
     def track(crystal: Any, beam: Any, *coordinates: Any) -> Any:
         return vrjax.track(jax.random.key(0), crystal, beam, vrjax.Particles(*coordinates))
 
-    # XLA fuses a few kernels less in a wide program, so the two counts are not quite equal.
-    budget = Budget(launches=1_820, decisions=4, gigabytes=2)
-    for name, count in ("10³", 10**3), ("10⁶", 10**6):
-        yield Program(f"`track`, {name} particles", track, (*given, *[points(count)] * 5), budget)
+    few = "`track`, 10³ particles"
+    yield Program(few, track, (*given, *[points(10**3)] * 5), Budget(decisions=4))
+    many = Budget(decisions=4, gigabytes=2, launches_as=few)
+    yield Program("`track`, 10⁶ particles", track, (*given, *[points(10**6)] * 5), many)

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -102,7 +104,9 @@ def test_in_a_ring_with_twiss_survey_and_a_loss_map():
     halo = ring.halo(400)
     line.track(halo, num_turns=60)
     lost = [np.sum((halo.state < 0) & (halo.at_element == place)) for place in (0, 2)]
-    summary = xc.LossMap(line, part=halo, line_is_reversed=False, interpolation=False).summary
+    # Xcoll would search this ring for an aperture without end.
+    no_apertures = {"interpolation": False, "correct_aperture_absorption": False}
+    summary = xc.LossMap(line, part=halo, line_is_reversed=False, **no_apertures).summary
     counted = dict(zip(summary.name, summary.n, strict=True))
     assert counted == {"crystal": lost[0], "absorber": lost[1]}
     assert 5 < lost[0] < lost[1] / 4
@@ -135,9 +139,11 @@ def test_a_gap_counts_beam_sizes_on_its_own_side(side, sign):
 def test_a_stored_element_keeps_every_setting():
     given = {"plane": "100", "active": False, "side": "right", "angle": 30.0, "miscut": 1e-5}
     crystal = Crystal(xc.materials.Germanium, **SHAPE, bending_angle=-1e-4, jaw=-1e-3, **given)
-    for again in Crystal.from_dict(crystal.to_dict()), crystal.copy():
+    for again in Crystal.from_dict(crystal.to_dict()), crystal.copy(), copy.deepcopy(crystal):
         assert {name: getattr(again, name) for name in given} == given
         assert (again.material, again.bending_angle) == ("Ge", pytest.approx(-1e-4))
+    with pytest.raises(ValueError, match="later vrjax"):
+        Crystal.from_dict(crystal.to_dict() | {"format_version": 2})
     assert Crystal(**LEFT, lattice="quasi-mosaic").plane == "111"
 
 

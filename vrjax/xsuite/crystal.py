@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import xcoll as xc
@@ -20,31 +20,11 @@ from vrjax.reflection.beam import RADIUS
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
 from vrjax.setup.particles import Particles
+from vrjax.xsuite.arrays import Arrays
 
 _LATTICES = {"strip": "110", "quasi-mosaic": "111", "110": "110", "111": "111"}
 # Xcoll's states: alive after an earlier hit, absorbed, and absorbed after an earlier hit.
 _SECONDARY, _ABSORBED, _ABSORBED_SECONDARY = 301, -330, -331
-
-
-class _Arrays(NamedTuple):
-    """Views of the fields of Xsuite's particles."""
-
-    x: Any
-    px: Any
-    y: Any
-    py: Any
-    zeta: Any
-    s: Any
-    delta: Any
-    rpp: Any
-    rvv: Any
-    p0c: Any
-    chi: Any
-    charge_ratio: Any
-    state: Any
-
-    def at(self, chosen: Any) -> "_Arrays":
-        return _Arrays(*(array[chosen] for array in self))
 
 
 class Crystal(BaseCrystal):
@@ -76,9 +56,10 @@ class Crystal(BaseCrystal):
     _skip_in_to_dict = BaseCrystal._skip_in_to_dict
     _store_in_to_dict: ClassVar = [
         *BaseCrystal._store_in_to_dict,
-        *("material", "plane", "seed", "breakup_length", "passes"),
+        *("material", "plane", "seed", "breakup_length", "passes", "format_version"),
     ]
     _default_active = True
+    format_version = 1  # of what `to_dict` stores
 
     def __init__(
         self,
@@ -109,8 +90,20 @@ class Crystal(BaseCrystal):
     @classmethod
     def from_dict(cls, dct: dict[str, Any], **arguments: Any) -> "Crystal":
         """The element that `to_dict` stored. That states the bend and the position twice."""
-        twice = {"bending_angle", *["gap"] * (dct.get("jaw") is not None)}
-        return super().from_dict({k: v for k, v in dct.items() if k not in twice}, **arguments)
+        given = {name: value for name, value in dct.items() if name != "bending_angle"}
+        if given.pop("format_version", 1) > cls.format_version:
+            raise ValueError("This crystal was stored by a later vrjax. Upgrade to read it.")
+        if given.get("jaw") is not None:
+            given.pop("gap", None)
+        return super().from_dict(given, **arguments)
+
+    def __getstate__(self) -> tuple[Any, dict[str, Any]]:
+        """The base class would pickle its fields only."""
+        return super().__getstate__(), {k: v for k, v in vars(self).items() if k != "_xobject"}
+
+    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
+        vars(self).update(state[1])
+        super().__setstate__(state[0])
 
     @property
     def material(self) -> str:
@@ -149,13 +142,12 @@ class Crystal(BaseCrystal):
         living = np.flatnonzero(particles.state > 0)
         if not living.size:
             return
-        # Each access to a field costs more than its arithmetic, and the living come first.
-        arrays = _Arrays(*(np.asarray(getattr(particles, name)) for name in _Arrays._fields))
-        first = slice(living[-1] + 1)
+        arrays = Arrays.of(particles)
+        first = slice(living[-1] + 1)  # Xtrack keeps the living at the front.
         depth = np.where(arrays.state[first] > 0, self.length, 0)
         near = np.flatnonzero(self._may_touch(arrays.at(first)))
         depth[near] = 0
-        _drift(arrays, first, depth)
+        arrays.drift(first, depth)
         if near.size:
             self._scatter(particles, arrays, near)
 
@@ -178,7 +170,7 @@ class Crystal(BaseCrystal):
         crystal = _crystal(self.material, self.plane, *shape, *(sign * x for x in slopes))
         return crystal, sign, inner + self.width * (sign < 0)
 
-    def _may_touch(self, each: _Arrays) -> Any:
+    def _may_touch(self, each: Arrays) -> Any:
         """In a ring, few do."""
         if not (self.active and self._tracking):
             return False
@@ -188,7 +180,7 @@ class Crystal(BaseCrystal):
         reach = side * (u - self._jaw_U) + self.length * (abs(slope) + turning)
         return (each.state > 0) & (reach >= 0)
 
-    def _scatter(self, particles: Any, arrays: _Arrays, near: Any) -> None:
+    def _scatter(self, particles: Any, arrays: Arrays, near: Any) -> None:
         """Take the particles at these indices to the element's end, or to where they are lost."""
         crystal, sign, edge = self._own_frame()
         old, cosine, sine = arrays.at(near), self._cos_z, self._sin_z
@@ -206,12 +198,12 @@ class Crystal(BaseCrystal):
 
         # As in Everest, ζ advances by half the way at the old angles and half at the new.
         half = (self.length - found.short_m) / 2
-        _drift(arrays, near, half)
+        arrays.drift(near, half)
         deltas = np.full(arrays.x.shape, np.nan)
         deltas[near] = np.where(out.delta == old.delta, np.nan, out.delta)
         particles.update_delta(deltas)
         arrays.px[near], arrays.py[near] = turn.T @ [out.x_slope, out.y_slope] * (1 + out.delta)
-        _drift(arrays, near, half)
+        arrays.drift(near, half)
         arrays.x[near], arrays.y[near] = turn.T @ [out.x_m + sign * edge, out.y_m]
 
         momenta = beam.momentum_gev * (1 + np.array([old.delta, out.delta]))
@@ -236,15 +228,6 @@ class Crystal(BaseCrystal):
             self._told.add(charges)
             for message in track_warnings(crystal, beam, breakup_length, "breakup_length"):
                 warnings.warn(message, stacklevel=2)
-
-
-def _drift(arrays: _Arrays, chosen: Any, length: Any) -> None:
-    """Xtrack's expanded drift. With no length, a particle stays as it is, whatever it holds."""
-    rpp = arrays.rpp[chosen]
-    x_slope, y_slope = arrays.px[chosen] * rpp, arrays.py[chosen] * rpp
-    lag = 1 - (1 + (x_slope**2 + y_slope**2) / 2) / arrays.rvv[chosen]
-    for array, slope in (arrays.x, x_slope), (arrays.y, y_slope), (arrays.zeta, lag), (arrays.s, 1):
-        array[chosen] += np.where(length != 0, length * slope, 0)
 
 
 @functools.lru_cache
