@@ -57,7 +57,8 @@ def test_the_linear_algebra_on_a_stiff_chain():
     rates = np.geomspace(0.1, 1e7, 8)
     losses = np.diag(rates + np.r_[rates[1:], 0]) - np.diag(rates[1:], 1) - np.diag(rates[1:], -1)
     start = np.r_[np.ones(8), 0]
-    end = jax.jit(evolve)(np.pad(-3 * losses, (0, 1)), start, np.zeros(10))
+    step, absorbed = np.pad(-3 * losses, (0, 1)), np.full((1, 9), 0.01)
+    [end] = np.exp(0.1) * jax.jit(evolve)(step, start[None], np.zeros((10, 1)), absorbed)
     np.testing.assert_allclose(end[:8], scipy.linalg.expm(-30 * losses) @ start[:8], atol=1e-5)
     slowest = jax.jit(lambda x: largest_eigenvalue(inverse(x)))(losses)
     assert slowest == pytest.approx(1 / np.linalg.eigvalsh(losses)[0])

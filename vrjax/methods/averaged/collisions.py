@@ -16,6 +16,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from vrjax.matter.collisions import Law
+from vrjax.methods.averaged.linear import contract
 
 
 def couplings(laws: Law, angles: Array, reached: NDArray[np.bool_], weights: Array) -> Array:
@@ -38,14 +39,14 @@ def couplings(laws: Law, angles: Array, reached: NDArray[np.bool_], weights: Arr
     far, own, beside, mirrored = 0.0, 0.0, 0.0, 0.0
     for law, weight in zip(map(Law._make, zip(*laws, strict=True)), weights, strict=True):
         means = jnp.where(apart, _mean_apart(law, distance, spread), 0)
-        far += jnp.tensordot(weight, means, 1, precision="highest")
+        far += contract("ws,scd->wcd", weight, means)
         # Each cell touches the one below it, and the lowest its own mirror image.
         under = jnp.where(lowest, width, jnp.roll(width, 1, axis=1))
         alone, joined = _twice_integrated(law, jnp.stack([width, width + under]))
         shared = (joined - alone - jnp.where(lowest, alone, jnp.roll(alone, 1, 1))) / width / under
         near = jnp.stack([2 * alone / width**2, shared, shared])
         near = jnp.where(np.stack([exists, exists & ~lowest, lowest]), near, 0)
-        sums = jnp.einsum("ws,ksc->kwc", weight, near, precision="highest")[..., None]
+        sums = contract("ws,ksc->kwc", weight, near)[..., None]
         own, beside, mirrored = own + sums[0], beside + sums[1], mirrored + sums[2]
 
     def where(mask: NDArray[np.bool_], values: Array | float) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from vrjax.methods.averaged.linear import contract
 from vrjax.numerics.arguments import as_float
 
 TRAPPED, FREE = 12, 18  # cells
@@ -49,7 +50,7 @@ def coarsened(weights: Array) -> Array:
     """Weights on the fine steps of Q, shared out between the nearest levels."""
     fine, coarse = -DEPTHS, -DEPTHS[::SUBDIVISION]
     shares = np.stack([np.interp(fine, coarse, one) for one in np.eye(coarse.size)], axis=1)
-    in_wells = jnp.dot(weights[..., :-1], as_float(shares), precision="highest")
+    in_wells = contract("kwq,qs->kws", weights[..., :-1], as_float(shares))
     return jnp.concatenate([in_wells, weights[..., -1:]], axis=-1)
 
 
@@ -75,4 +76,4 @@ def rises(wells: int) -> NDArray[np.float64]:
 
 def into_states(below: Array) -> Array:
     """How much each state holds, from how much lies within each well's, side's and cell's |a|."""
-    return -jnp.tensordot(below, as_float(rises(below.shape[-3])), 3, precision="highest")
+    return -contract("wsc,wsci->i", below, as_float(rises(len(below))))

@@ -1,9 +1,13 @@
 """Linear algebra on one small matrix, by operations that any device and export has."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from vrjax.numerics.schedule import either
 
 # exp(z) ≈ Σ terms[k−1]/(1 − γz)ᵏ is of the third order, and vanishes as z → −∞.
 _GAMMA = float(np.sort(np.roots([6, -18, 9, -1]))[1])
@@ -11,7 +15,26 @@ _TERMS = np.linalg.solve([[1, 1, 1], [1, 2, 3], [2, 6, 12]], _GAMMA ** -np.arang
 _SQUARINGS = 4
 
 
+def contract(subscripts: str, a: Array, b: Array) -> Array:
+    """`einsum`. A GPU sums products, which fuse: XLA's kernels for so small a dot may not build."""
+    *inputs, output = subscripts.replace("->", ",").split(",")
+    letters = "".join(dict.fromkeys(output + "".join(inputs)))
+
+    def spread(x: Array, own: str) -> Array:
+        ordered = x.transpose([own.index(letter) for letter in letters if letter in own])
+        return jnp.expand_dims(
+            ordered, [i for i, letter in enumerate(letters) if letter not in own]
+        )
+
+    def summed(a: Array, b: Array) -> Array:
+        products = spread(a, inputs[0]) * spread(b, inputs[1])
+        return products.sum(tuple(range(len(output), len(letters))))
+
+    return either(a, b, cpu=partial(jnp.einsum, subscripts, precision="highest"), gpu=summed)
+
+
 def product(a: Array, b: Array) -> Array:
+    """Of two matrices."""
     return jnp.matmul(a, b, precision="highest")
 
 
@@ -35,21 +58,22 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     return found, -product(product(found, *tangents), found)
 
 
-def evolve(step: Array, state: Array, sources: Array) -> Array:
-    """`state` times exp(`step`), once for each of the `sources`, which replaces its last element.
+def evolve(step: Array, states: Array, sources: Array, losses: Array) -> Array:
+    """Each row of `states` times exp(`step` − its `losses`), once for each row of `sources`.
 
-    The exponential is a rational one, so no stiffness and no length can make it unstable.
+    A source replaces the last element of its state. The exponential is a rational one, so no
+    stiffness and no length can make it unstable. The losses act half before it and half after.
     """
-    resolvent = inverse(jnp.eye(len(step)) - _GAMMA * step)
+    resolvent, kept = inverse(jnp.eye(len(step)) - _GAMMA * step), jnp.exp(-losses / 2)
 
-    def advance(state: Array, source: Array) -> tuple[Array, None]:
-        start = state.at[-1].set(source)
-        state = jnp.zeros_like(start)
+    def advance(states: Array, source: Array) -> tuple[Array, None]:
+        start = kept * states.at[:, -1].set(source)
+        states = jnp.zeros_like(start)
         for term in _TERMS[::-1].tolist():
-            state = product(resolvent, state + term * start)
-        return state, None
+            states = contract("ij,sj->si", resolvent, states + term * start)
+        return kept * states, None
 
-    return lax.scan(advance, state, sources)[0]
+    return lax.scan(advance, states, sources)[0]
 
 
 def largest_eigenvalue(matrix: Array) -> Array:
@@ -57,5 +81,5 @@ def largest_eigenvalue(matrix: Array) -> Array:
     least, power = jnp.finfo(matrix.dtype).tiny ** 0.25, matrix
     for _ in range(_SQUARINGS):
         power = power / (jnp.trace(power) + least)
-        power = product(power, power)
+        power = contract("ij,jk->ik", power, power)
     return jnp.sum(power * matrix.T) / (jnp.trace(power) + least)

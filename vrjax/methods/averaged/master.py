@@ -10,7 +10,7 @@ from vrjax.matter.medium import Medium
 from vrjax.methods.averaged import levels
 from vrjax.methods.averaged.collisions import core_variance, couplings
 from vrjax.methods.averaged.levels import FREE, TRAPPED, VERTEX
-from vrjax.methods.averaged.linear import inverse, largest_eigenvalue, product
+from vrjax.methods.averaged.linear import contract, inverse, largest_eigenvalue
 from vrjax.methods.averaged.wells import Wells, find_wells
 from vrjax.numerics.arguments import as_float
 
@@ -40,19 +40,19 @@ def find_master(medium: Medium, curvature: Array, planes: tuple[float, ...]) -> 
     weights = levels.coarsened(wells.weights)
 
     middles = (angles[:, 1:] + angles[:, :-1]) / 2
-    within = jnp.einsum("kws,sc->kwc", weights[:2], middles, precision="highest")
+    within = contract("kws,sc->kwc", weights[:2], middles)
     volume, nuclei = (levels.into_states(jnp.stack([x, x], 1)) + _EMPTY for x in within)
 
     forms = couplings(medium.laws, angles, reached, weights[1:])
     rises = as_float(levels.rises(len(planes)))
-    losses = jnp.einsum("wsci,wsctd,wtdj->ij", rises, forms, rises, precision="highest")
+    losses = contract("wsci,wscj->ij", rises, contract("wsctd,wtdj->wscj", forms, rises))
     losses += _exchange(wells, margin, len(volume))
     conductance = jnp.diagonal(forms[:, 0, :, 0].sum(0))[VERTEX:]
     held = len(planes) * VERTEX
     drift = jnp.pad(_drift(curvature, conductance, volume[held:]), (held, 0))
 
     # The barrier's own level reaches both ways from it.
-    enclosed = 2 * product(weights[0], angles[:, TRAPPED])
+    enclosed = 2 * contract("ws,s->w", weights[0], angles[:, TRAPPED])
     lower = enclosed - 2 * within[0, :, TRAPPED - 1]
     on_barrier = levels.states(len(planes))[:, 0, TRAPPED]
     trapped = as_float(np.arange(len(volume)) < held).at[on_barrier].set(lower / volume[on_barrier])
@@ -69,7 +69,7 @@ def _milne_margin(medium: Medium, wells: Wells, curvature: Array) -> Array:
     It is 0.58·σ·b/√(b² + σ²), where σ is the rms change of ε in one orbit along the barrier.
     """
     speed = jnp.sqrt(2 * wells.depth) * as_float(np.sqrt(levels.DEPTHS))
-    columns = 2 * product(wells.weights[1:, :, :-1].sum(1), speed)
+    columns = 2 * contract("ks,s->k", wells.weights[1:, :, :-1].sum(1), speed)
     variance = jnp.sum(columns * core_variance(medium.laws, _ORBIT)) + _LEAST_MARGIN**2
     square = _MILNE**2 * variance * curvature**2 / (variance + curvature**2)
     return jnp.sqrt(square + _LEAST_MARGIN**2)

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,7 +12,7 @@ from vrjax.matter.collisions import Law
 from vrjax.methods.averaged import levels
 from vrjax.methods.averaged.collisions import core_variance
 from vrjax.methods.averaged.levels import FREE_ANGLES, SIDES, VERTEX
-from vrjax.methods.averaged.linear import evolve, product
+from vrjax.methods.averaged.linear import contract, evolve
 from vrjax.methods.averaged.master import Master
 from vrjax.numerics.arguments import as_float
 
@@ -47,28 +46,27 @@ def cross(
     outer = as_float(FREE_ANGLES[-2:])
     arrived = _within(*_faces(*outer, _BLUR[-1]), -angle - master.curvature * times, variance)
 
-    def follow(loss: Array) -> Array:
-        """With two more states: the excess of nuclei met so far, and the source."""
-        size, first = len(start), levels.states(len(master.wells.sills))[0, 0, -2]
-        rates = jnp.pad(master.rates, (0, 2)) - loss * jnp.diag(
-            jnp.append(master.density, jnp.ones(2))
-        )
-        step = (rest / _STEPS * rates).at[first, -1].set(1)
-        step = step.at[size, :size].set((master.density - 1) / _STEPS)
-        state = jnp.pad(start, (0, 2)) * jnp.exp(-loss * flight)
-        return evolve(step, state, jnp.diff(arrived) * jnp.exp(-loss * (flight + times[:-1])))
-
+    # Two more states hold the excess of nuclei met so far, and the source.
+    size, first = len(start), levels.states(len(master.wells.sills))[0, 0, -2]
+    step = jnp.pad(rest / _STEPS * master.rates, (0, 2)).at[first, -1].set(1)
+    step = step.at[size, :size].set((master.density - 1) / _STEPS)
     # The share and the exposure count the particles that the strong force would take.
-    ends = jax.vmap(follow)(jnp.stack([0 * absorption, absorption]))
+    loss = jnp.stack([0 * absorption, absorption])[:, None]
+    ends = evolve(
+        step,
+        jnp.pad(start, (0, 2))[None] * jnp.exp(-loss * flight),
+        (jnp.diff(arrived)[None] * jnp.exp(-loss * (flight + times[None, :-1]))).T,
+        loss * rest / _STEPS * jnp.append(master.density, jnp.ones(2))[None],
+    )
     settled = -jnp.expm1(-((time / _SETTLING) ** 2))
     on_the_way = _excess_far_off(master) * flight / (jnp.maximum(entry * -angle, _NEAR**2))
     excess = settled * (
         rest * ends[:, -2] + on_the_way * jnp.array([1, jnp.exp(-absorption * time)])
     )
     # The levels blur the barrier, which shows only until particles near it have moved on.
-    blurred = (trapped - product(start, master.trapped)) * (1 - settled)
+    blurred = (trapped - contract("i,i->", start, master.trapped)) * (1 - settled)
     return Shares(
-        channeled=jnp.clip(product(ends[0, :-2], master.trapped) + blurred, 0, 1),
+        channeled=jnp.clip(contract("i,i->", ends[0, :-2], master.trapped) + blurred, 0, 1),
         nuclear_exposure=1 + excess[0] / time,
         absorbed=jnp.clip(absorption * excess[1] - jnp.expm1(-absorption * time), 0, 1),
     )
@@ -90,7 +88,7 @@ def _free_flight(
 def _excess_far_off(master: Master) -> Array:
     """Far from the planes' direction, the density along a path is 1 plus this over a²."""
     lengths, nuclei, _ = master.wells.weights.sum(1)[:, :-1]
-    return master.wells.depth * product(lengths - nuclei, as_float(levels.DEPTHS))
+    return master.wells.depth * contract("i,i->", lengths - nuclei, as_float(levels.DEPTHS))
 
 
 def _populate(master: Master, angle: Array, variance: Array) -> tuple[Array, Array]:
@@ -104,11 +102,11 @@ def _populate(master: Master, angle: Array, variance: Array) -> tuple[Array, Arr
     within = jnp.where(reached[:, 1:], part, 0)[None] * _within(
         *(x[None] for x in faces), sides, variance
     )
-    start = levels.into_states(jnp.einsum("wq,sqc->wsc", lengths, within, precision="highest"))
+    start = levels.into_states(contract("wq,sqc->wsc", lengths, within))
 
     on_barrier = angles[None, :-1, levels.TRAPPED]
     trapped = _within(on_barrier, 0.0, sides[..., 0], variance).sum(0)
-    return start, product(lengths.sum(0)[:-1], trapped)
+    return start, contract("i,i->", lengths.sum(0)[:-1], trapped)
 
 
 def _faces(low: Array, high: Array, blur: np.ndarray) -> tuple[Array, Array]:

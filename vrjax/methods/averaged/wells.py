@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from vrjax.matter.medium import Medium
 from vrjax.methods.averaged.levels import DEPTHS
+from vrjax.methods.averaged.linear import contract
 from vrjax.numerics.arguments import as_float
 
 SHALLOWEST = 1e-6  # Without a well, the trapped levels span this and stay empty.
@@ -69,7 +70,7 @@ def find_wells(medium: Medium, curvature: Array, planes: tuple[float, ...]) -> W
     stacked = _Pieces(*(x[None] for x in pieces))
     integrals = stacked.below(levels[1:, None])[1]
     within = jnp.concatenate([integrals, pieces.below(levels[-1])[0][None]])
-    sums = jnp.einsum("kwx,lx->kwl", jnp.repeat(counted, 2, -1), within, precision="highest")
+    sums = contract("kwx,lx->kwl", jnp.repeat(counted, 2, -1), within)
     # Second differences of the integral share each x between the two nearest steps.
     between = jnp.diff(sums[..., :-1], prepend=0) / jnp.diff(levels)[None, None]
     below = jnp.concatenate([between, sums[..., -1:], counted.sum(-1, keepdims=True)], axis=-1)
