@@ -13,6 +13,7 @@ from vrjax.numerics.schedule import either
 _GAMMA = float(np.sort(np.roots([6, -18, 9, -1]))[1])
 _TERMS = np.linalg.solve([[1, 1, 1], [1, 2, 3], [2, 6, 12]], _GAMMA ** -np.arange(3.0))
 _SQUARINGS = 4
+_LARGEST_BLOCK = 32
 
 
 def contract(subscripts: str, a: Array, b: Array) -> Array:
@@ -35,12 +36,14 @@ def contract(subscripts: str, a: Array, b: Array) -> Array:
 
 def product(a: Array, b: Array) -> Array:
     """Of two matrices."""
-    return jnp.matmul(a, b, precision="highest")
+    return contract("ij,jk->ik", a, b)
 
 
 @jax.custom_jvp
 def inverse(matrix: Array) -> Array:
     """By Gauss and Jordan, without pivoting: the diagonal must dominate."""
+    if len(matrix) > _LARGEST_BLOCK:
+        return _inverse_by_halves(matrix)
     index = jnp.arange(len(matrix))
 
     def eliminate(k: Array, matrix: Array) -> Array:
@@ -56,6 +59,17 @@ def inverse(matrix: Array) -> Array:
 def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     found = inverse(*primals)
     return found, -product(product(found, *tangents), found)
+
+
+def _inverse_by_halves(matrix: Array) -> Array:
+    """By Schur's complement, which leaves three quarters of the work to matrix products."""
+    half = len(matrix) // 2
+    (a, b), (c, d) = (jnp.split(rows, [half], axis=1) for rows in jnp.split(matrix, [half]))
+    first = inverse(a)
+    right, below = product(first, b), product(c, first)
+    last = inverse(d - product(c, right))
+    corner = product(right, last)
+    return jnp.block([[first + product(corner, below), -corner], [-product(last, below), last]])
 
 
 def evolve(step: Array, states: Array, sources: Array, losses: Array) -> Array:
@@ -81,5 +95,5 @@ def largest_eigenvalue(matrix: Array) -> Array:
     least, power = jnp.finfo(matrix.dtype).tiny ** 0.25, matrix
     for _ in range(_SQUARINGS):
         power = power / (jnp.trace(power) + least)
-        power = contract("ij,jk->ik", power, power)
+        power = product(power, power)
     return jnp.sum(power * matrix.T) / (jnp.trace(power) + least)
