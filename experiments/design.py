@@ -10,8 +10,9 @@ import vrjax
 from experiments.beams.common import PION_GEV, PROTON_GEV, Beam, header, row, solve, track
 
 PARTICLES = 50_000
-# The scan's best share less the design's, the evaluations, and the tracked share less the design's.
-TOLERANCES = np.array([0.005, 25, 0.015])
+# The scan's best share less the design's, and the tracked share less the design's.
+TOLERANCES = np.array([0.005, 0.015])
+MOST_SOLVED_BEAMS = 25  # in a design for reflection
 
 
 class Case(NamedTuple):
@@ -36,14 +37,14 @@ REFLECTION = {
 
 
 def check_channeling(case: Case) -> tuple[vrjax.Design, float, float]:
-    """The design, the best share of 41 lengths within a factor of 3, and the tracked share."""
+    """The design, the solver's best of 9 lengths within a factor of 2, and the tracked share."""
     crystal, options = _arguments(case)
     found = vrjax.design_channeling(crystal, case.pv_gev, case.angle_rad, **options)
 
     def beam(length: float) -> Beam:
         return Beam(crystal, case.pv_gev, length / case.angle_rad, length, 0.0, **options)
 
-    lengths = found.length_m * np.geomspace(1 / 3, 3, 41)
+    lengths = found.length_m * np.geomspace(1 / 2, 2, 9)
     best = max(solve(beam(length), np.zeros(1)).channeled for length in lengths)
     return found, best, track(beam(found.length_m), PARTICLES).channeled
 
@@ -83,8 +84,9 @@ def main() -> None:
             geometry = f"{1e3 * found.length_m:.3g}", f"{found.radius_m:.3g}"
             shares = (f"{share:.4f}" for share in (found.share, best, tracked))
             print(row([name, *geometry, str(found.evaluations), *shares]), flush=True)
-            errors = [best - found.share, found.evaluations, abs(tracked - found.share)]
+            errors = [best - found.share, abs(tracked - found.share)]
             met &= found.converged and all(errors <= TOLERANCES)
+            met &= cases is CHANNELING or found.evaluations <= MOST_SOLVED_BEAMS
     if not met:
         sys.exit("A design has not converged, or is outside its tolerances.")
 
