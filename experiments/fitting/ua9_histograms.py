@@ -18,6 +18,7 @@ from scipy.ndimage import gaussian_filter
 import vrjax
 from experiments.beams.common import PROTON_GEV, header, row
 from vrjax.fitting.beam_test.likelihood import deviance
+from vrjax.plots.style import new_figure, save
 from vrjax.potentials.names import MODELS
 
 PV_GEV = 400.0
@@ -134,12 +135,12 @@ def described(label: str, fit: vrjax.BeamFit) -> str:
     return row([label, *(f"{x:,.0f}" for x in deviances), *(shown(fit, x) for x in PARAMETERS)])
 
 
-def one_crystal(folder: Path, name: str) -> Iterator[str]:
-    """With each freedom added in turn."""
+def one_crystal(folder: Path, name: str, fullest: dict[str, vrjax.BeamFit]) -> Iterator[str]:
+    """With each freedom added in turn. The last fit is kept in `fullest`."""
     yield header(name, "Deviance", "By chance", "Of any smooth model", *PARAMETERS)
     fits = {}
     for count, label in enumerate(["Resolutions", *(f"+ {word}" for word in FREEDOMS)]):
-        fits[label] = fit_source(folder, name, FREEDOMS[:count])
+        fits[label] = fullest[name] = fit_source(folder, name, FREEDOMS[:count])
         yield described(label, fits[label])
 
     yield "\n" + header(name, "Deflected", "Between", "Reflected peak", "Its width")
@@ -175,18 +176,36 @@ def one_potential(folder: Path) -> Iterator[str]:
         yield row([model, *(f"{figure:.2f}" for figure in figures)])
 
 
+def draw_pulls(fits: dict[str, vrjax.BeamFit], path: Path) -> None:
+    figure, axes = new_figure(1, len(fits), size=(3.4 * len(fits), 4), squeeze=False)
+    for panel, (name, fit) in zip(axes[0], fits.items(), strict=True):
+        values, entry, deflection = Map.of(fit.histogram, fit.pulls)
+        mesh = panel.pcolormesh(entry, deflection, values.T, vmin=-5, vmax=5, cmap="RdBu_r")
+        panel.set(title=name, xlabel="Entry angle, µrad", ylabel="Deflection, µrad")
+        panel.set_ylim(-50, SOURCES[name].bend_urad + 40)
+        panel.grid(False)
+    figure.colorbar(mesh, label="Pull")
+    save(figure, path)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m " + __spec__.name, description=__doc__)
     parser.add_argument("--only", choices=[*SOURCES, "potential"])
-    only = parser.parse_args().only
+    parser.add_argument("--plot", type=Path, help="the pulls with every freedom")
+    options = parser.parse_args()
     if not os.environ.get("VRJAX_UA9_DIR"):
         sys.exit(f"Set VRJAX_UA9_DIR to a folder with {', '.join(f'{n}.root' for n in SOURCES)}.")
     jax.config.update("jax_enable_x64", True)
     folder = Path(os.environ["VRJAX_UA9_DIR"])
-    for name in [only] if only else [*SOURCES, "potential"]:
-        for line in one_crystal(folder, name) if name in SOURCES else one_potential(folder):
+    fullest: dict[str, vrjax.BeamFit] = {}
+    for name in [options.only] if options.only else [*SOURCES, "potential"]:
+        for line in (
+            one_crystal(folder, name, fullest) if name in SOURCES else one_potential(folder)
+        ):
             print(line, flush=True)
         print()
+    if options.plot and fullest:
+        draw_pulls(fullest, options.plot)
 
 
 if __name__ == "__main__":

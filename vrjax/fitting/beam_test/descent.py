@@ -89,10 +89,12 @@ def descend(models: Sequence[Model], trust: float, precision: float) -> Found:
     @functools.lru_cache(maxsize=1)
     def linearised(*vector: float) -> tuple[Floats, Floats]:
         expected, blocks = [], []
-        for i, (model, given) in enumerate(
+        for i, (model, (mesh, response)) in enumerate(
             zip(moved(models, keys, vector), on_device, strict=True)
         ):
-            slopes, own = jax.device_get(linear_counts(*given, model.values, model.run.fixed))
+            slopes, own = jax.device_get(
+                linear_counts(mesh, response, model.values, model.run.fixed)
+            )
             expected.append(cells(own, model.peak))
             blocks.append(np.zeros((observed[i].size, len(keys))))
             for name, slope in slopes.items():

@@ -5,10 +5,12 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vrjax.beams.scales import on_host
 from vrjax.fitting.beam_test.histogram import Histogram
 from vrjax.fitting.beam_test.parameters import FREEDOMS, is_shared, linear_force
 from vrjax.fitting.beam_test.response import Report
@@ -59,7 +61,8 @@ def fit_beam_tests(
 
     Each run has its own bend, zero of the entry angle and telescope. A crystal's bend is only a
     start, and its entry angle is not used. A beam's divergence counts only for a histogram of
-    deflection alone, and is fitted if it is zero. This is a driver, and works in float64.
+    deflection alone, and is fitted if it is zero. The lengths are taken as exact.
+    This is a driver, and works in float64.
 
     Args:
         tests: A `(Histogram, BentCrystal, Beam)` for each run. The crystals must have the same
@@ -146,10 +149,7 @@ def _check_test(test: Test, first: BentCrystal) -> None:
         )
     if not crystal.length_m > 0:
         raise ArgumentError(Name("length_m"), " must be above 0.")
-    (ours, kind), (theirs, first_kind) = (
-        jax.tree.flatten((each.lattice, each.potential)) for each in (crystal, first)
-    )
-    if kind != first_kind or not all(map(np.array_equal, ours, theirs)):
+    if not eqx.tree_equal(*(on_host((x.lattice, x.potential)) for x in (crystal, first))):
         raise ValueError(
             f"All runs share one potential, but this {crystal.material}({crystal.plane}) differs "
             f"from the first run's {first.material}({first.plane}) in its planes, model, u or "

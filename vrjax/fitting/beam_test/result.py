@@ -53,7 +53,8 @@ class BeamFit:
     """The model's count in each of those bins."""
     deviance: float
     """Twice the log-likelihood lost against a perfect fit. If a warning says that the channeled
-    peak's shape was left out, that peak counts as one bin at each entry angle."""
+    peak's shape was left out, that peak counts as one bin at each entry angle, and the bins
+    between the peaks are joined."""
     expected_deviance: float
     """What chance alone would give."""
     warnings: tuple[str, ...]

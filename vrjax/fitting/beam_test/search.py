@@ -24,14 +24,21 @@ _TRUSTED, _SETTLED = 0.3, 0.03
 _NEAR = 0.07
 # As shares of the deviance: a gain that ends a rough descent, an exact one, and the rounds.
 _ROUGHLY, _EXACTLY, _LEVEL = 1e-4, 1e-6, 2e-3
+_STEEP = 0.02  # A round that gains more is not yet near, however short its step.
 # The valley is walked in steps of this many sizes, for so many steps or errors each way.
 _PACE, _MOST_PACES = 0.06, 10
 
 
 def find_best(runs: Sequence[Run], report: Report) -> Found:
-    found = _in_rounds([_first_model(run, report) for run in runs], _TRUSTED, report)
-    if all(model.peak is None for model in found.models):
-        return found
+    models = [_first_model(run, report) for run in runs]
+    if all(model.peak is None for model in models):
+        return _in_rounds(models, _TRUSTED, report)
+    if not any(map(is_shared, models[0].values)):
+        # A profile turns the phase slowly enough for rough rounds to come near the right one.
+        near = _in_rounds(models, _TRUSTED, report, exactly=False).models
+        models = [model._replace(peak=None) for model in near]
+        return _in_rounds(models, _TRUSTED, report)
+    found = _in_rounds(models, _TRUSTED, report)
     # The peaks' shapes fix the potential far better, but only near the right maximum, and only if
     # the model is good. Harmonics could mimic any shape, so they do without unless both are so.
     is_doubtful = "harmonic_1" in found.models[0].values
@@ -43,7 +50,7 @@ def find_best(runs: Sequence[Run], report: Report) -> Found:
     return found if is_doubtful and (whole.failure or _is_poor(whole)) else whole
 
 
-def _in_rounds(models: list[Model], trust: float, report: Report) -> Found:
+def _in_rounds(models: list[Model], trust: float, report: Report, exactly: bool = True) -> Found:
     """From models whose responses are rough."""
     rough = [model.response for model in models]
     is_exact, steps = False, np.zeros(1)
@@ -57,10 +64,12 @@ def _in_rounds(models: list[Model], trust: float, report: Report) -> Found:
             return found
         if np.sum(before * steps) < -np.sum(before**2) / 2:  # It is going to and fro.
             trust = max(min(trust, longest) / 2, 2 * _SETTLED)
-        is_exact |= longest < _NEAR or is_level
+        is_exact |= is_level or (longest < _NEAR and found.gain < _STEEP * found.deviance)
+        if is_exact and not exactly:
+            return found
         models = list(found.models)
         for i, model in enumerate(models):
-            if abs(_steps(model, rough[i])).max() >= _NEAR:
+            if not is_exact or abs(_steps(model, rough[i])).max() >= _NEAR:
                 rough[i] = _solved(model, report)
             response = _solved(model, report, rough[i], is_rough=False) if is_exact else rough[i]
             models[i] = model._replace(response=response)
@@ -97,7 +106,7 @@ def _first_model(run: Run, report: Report) -> Model:
     entries = -REACH, run.start.bend + REACH
     response = solve_response(run.setup, origin, entries, run.meshes[1].deflection, report)
     model = aligned(run, response, _TRUSTED).having(**further)
-    if not any(map(is_shared, further)):
+    if not any(map(is_of_the_crystal, further)):
         return model
     return model._replace(peak=find_peak(run.counts.with_signs(model.entry_sign, 1), model.values))
 
