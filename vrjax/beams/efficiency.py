@@ -23,7 +23,7 @@ from vrjax.setup.crystal import BentCrystal
 from vrjax.setup.points import check_types, named_numbers, points
 
 RESULTS = "channeled", "nuclear_exposure", "absorbed", "dechanneling_length_m"
-# The numbers on which the matrix does not depend, in the order that `_cross` takes them.
+# The numbers on which the matrix does not depend, in the order that `cross` takes them.
 PASSAGE = "length_m", "entry_angle_rad", "divergence_rad"
 _CPU_POINTS, _GPU_POINTS = 16, 1024  # side by side
 
@@ -64,7 +64,8 @@ def efficiency(crystal: BentCrystal, beam: Beam) -> Efficiency:
     """
     check_types(crystal, beam)
     check_even(crystal)
-    return Efficiency(*_at_every_point(crystal, beam), crystal, beam)
+    found = dict(zip(RESULTS, _at_every_point(crystal, beam), strict=True))
+    return Efficiency(**found, crystal=crystal, beam=beam)
 
 
 def check_even(crystal: BentCrystal) -> None:

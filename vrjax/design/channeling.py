@@ -34,7 +34,8 @@ class Channeling(NamedTuple):
         return self._efficiency(settings, 0.0).warnings()
 
     def _efficiency(self, settings: Vector, misalignment: float) -> Efficiency:
-        return efficiency(*self.row(settings, misalignment), self.beam)
+        [crystal] = self.row(settings, misalignment)
+        return efficiency(crystal, self.beam)
 
 
 def best_length(

@@ -68,14 +68,14 @@ class Reflection(NamedTuple):
 
 
 @program
-def _score(goal: Reflection, settings: Array, misalignment: Any, *, grid: Grid) -> Score:
+def _score(goal: Reflection, settings: Any, misalignment: Any, *, grid: Grid) -> Score:
     found = follow_course(grid, lay_course(goal.row(settings, misalignment), goal.beam))
     [share] = found.exit.between(jnp.array([goal.beyond_rad, jnp.inf]))
     return Score(share, found.channeled, found.nuclear_exposure)
 
 
 @program
-def _with_slope(goal: Reflection, settings: Array, *, grid: Grid) -> tuple[Array, Score]:
+def _with_slope(goal: Reflection, settings: Any, *, grid: Grid) -> tuple[Array, Score]:
     def share(settings: Array) -> tuple[Array, Score]:
         found = _score(goal, settings, 0.0, grid=grid)
         return found.share, found

@@ -68,7 +68,7 @@ def _maps(data: xarray.Dataset, across: str, up: str) -> Figure:
             [handles["the best length for each bend"]] = axes.plot(*line, **_RIDGE)
     figure.colorbar(mesh, ax=[axes for axes, _ in panels], label=_SHARE)
     if handles:
-        place = "outside lower center"
+        place: Any = "outside lower center"
         figure.legend(handles.values(), handles.keys(), loc=place, ncols=2, frameon=False)
     return figure
 

@@ -102,7 +102,8 @@ class EfficiencyGrid(Layout):
 
     def warnings(self) -> list[str]:
         """Those of `efficiency`, on a thinned grid that keeps the corners."""
-        most = max(int(_SURVEYED ** (1 / max(np.count_nonzero(np.array(self.shape) > 1), 1))), 2)
+        ranges = max(sum(size > 1 for size in self.shape), 1)
+        most = max(int(_SURVEYED ** (1 / ranges)), 2)
         with jax.enable_x64(True):
             return efficiency_warnings(*self.thinned(most))
 

@@ -110,7 +110,7 @@ def design(
     }
     with in_terms_of(OPTIONS), progress("Searching") as advance:
         options["progress"] = lambda stage: advance(label=stage)
-        arguments = crystal.atoms.build(float(projectiles.charge)), projectiles.pv_gev, angle
+        arguments: Any = crystal.atoms.build(float(projectiles.charge)), projectiles.pv_gev, angle
         if aim.goal == "channeling":
             found = vrjax.design_channeling(*arguments, **options)
             label = f"Channeled through {angle / MICRORADIAN:.5g} µrad"

@@ -135,7 +135,7 @@ def _plan(
     grid = plan_efficiency(bent, projectiles, axes | {"pv_gev": converted(given, pv_gev)})
     kelvin = None if "temperature_k" in axes else numbers.get("temperature_k")
     notes = {"potential_file": settings.get("potential_file")}
-    notes["temperature_k"] = None if kelvin is None else kelvin.item()
+    notes["temperature_k"] = None if kelvin is None else kelvin[:].item()
     return scanning.annotated(grid, beam, projectile, given, notes)
 
 

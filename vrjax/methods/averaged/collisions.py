@@ -36,7 +36,7 @@ def couplings(laws: Law, angles: Array, reached: NDArray[np.bool_], weights: Arr
     touching = (row == column + 1)[None] | (lowest[:, :, None] & (row == column)[None])
     apart = exists[:, :, None] & exists[:, None, :] & ~touching
 
-    far, own, beside, mirrored = 0.0, 0.0, 0.0, 0.0
+    far = own = beside = mirrored = jnp.zeros(())
     for law, weight in zip(map(Law._make, zip(*laws, strict=True)), weights, strict=True):
         means = jnp.where(apart, _mean_apart(law, distance, spread), 0)
         far += contract("ws,scd->wcd", weight, means)
@@ -49,7 +49,7 @@ def couplings(laws: Law, angles: Array, reached: NDArray[np.bool_], weights: Arr
         sums = contract("ws,ksc->kwc", weight, near)[..., None]
         own, beside, mirrored = own + sums[0], beside + sums[1], mirrored + sums[2]
 
-    def where(mask: NDArray[np.bool_], values: Array | float) -> Array:
+    def where(mask: NDArray[np.bool_], values: Array) -> Array:
         return jnp.where(mask[None], values, 0)
 
     along = where(same_side, far) + where(row == column + 1, beside) + where(row == column, own / 2)

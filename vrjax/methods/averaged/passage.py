@@ -43,8 +43,9 @@ def cross(
 
     # What lies beyond the furthest approaching level comes in later, as the planes turn.
     times = rest * as_float(np.arange(_STEPS + 1) / _STEPS)
-    outer = as_float(FREE_ANGLES[-2:])
-    arrived = _within(*_faces(*outer, _BLUR[-1]), -angle - master.curvature * times, variance)
+    inner, outer = as_float(FREE_ANGLES[-2:])
+    face, blur = _faces(inner, outer, _BLUR[-1])
+    arrived = _within(face, blur, -angle - master.curvature * times, variance)
 
     # Two more states hold the excess of nuclei met so far, and the source.
     size, first = len(start), levels.states(len(master.wells.sills))[0, 0, -2]
@@ -97,11 +98,10 @@ def _populate(master: Master, angle: Array, variance: Array) -> tuple[Array, Arr
     angles, reached = levels.angles(depth, master.margin, levels.SUBDIVISION)
     low, high = angles[:, :-1], jnp.where(reached[:, 1:], angles[:, 1:], 1)
     part = (high**2 - low**2) / (2 * jnp.diff(levels.energies(depth, master.margin))[None])
-    faces = _faces(low, high, _BLUR[None])
+    face, blur = _faces(low, high, _BLUR[None])
     sides = as_float(SIDES)[:, None, None] * angle
-    within = jnp.where(reached[:, 1:], part, 0)[None] * _within(
-        *(x[None] for x in faces), sides, variance
-    )
+    within = _within(face[None], blur[None], sides, variance)
+    within *= jnp.where(reached[:, 1:], part, 0)[None]
     start = levels.into_states(contract("wq,sqc->wsc", lengths, within))
 
     on_barrier = angles[None, :-1, levels.TRAPPED]
