@@ -100,7 +100,7 @@ def solve_response(
     knots = _knots(bend, setup.refinement)
     first, last = np.searchsorted(knots, entries)
     gap = 2 if is_rough else 1
-    solved = knots[max(first - 2 * gap, 0) : last + 2 * gap : gap]
+    solved = knots[::gap][max(first // gap - 2, 0) : last // gap + 3]
     stage, tangents = _linear_stage(setup.crystal, setup.beam, setup.unit_rad, origin)
     arguments = stage, tangents if near is None else None, setup.unit_rad
     solve = partial(_linear_parts, *arguments, grid=_grid(setup, bend, is_rough), gap=gap)

@@ -53,7 +53,7 @@ def find_best(runs: Sequence[Run], report: Report) -> Found:
 def _in_rounds(models: list[Model], trust: float, report: Report, exactly: bool = True) -> Found:
     """From models whose responses are rough."""
     rough = [model.response for model in models]
-    is_exact, steps = False, np.zeros(1)
+    is_exact, steps, lowest = False, np.zeros(1), np.inf
     for _ in range(_MOST_ROUNDS):
         found = descend(models, trust, _EXACTLY if is_exact else _ROUGHLY)
         before, steps = steps, np.concatenate([_steps(m, m.response) for m in found.models])
@@ -64,7 +64,9 @@ def _in_rounds(models: list[Model], trust: float, report: Report, exactly: bool 
             return found
         if np.sum(before * steps) < -np.sum(before**2) / 2:  # It is going to and fro.
             trust = max(min(trust, longest) / 2, 2 * _SETTLED)
-        is_exact |= is_level or (longest < _NEAR and found.gain < _STEEP * found.deviance)
+        is_steep = min(found.gain, lowest - found.deviance) > _STEEP * found.deviance
+        is_exact |= is_level or (longest < _NEAR and not is_steep)
+        lowest = min(lowest, found.deviance)
         if is_exact and not exactly:
             return found
         models = list(found.models)
