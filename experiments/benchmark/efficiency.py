@@ -1,8 +1,5 @@
 """The averaged method beside the solver, its memory, and a whole design beside `import jax`."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -11,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import vrjax
-from experiments.benchmark.beam import CROSSING, EDGES, MASS_GEV
+from experiments.benchmark.release import CHECKOUT, RELEASE, package_roots, python, solver_seconds
 from experiments.benchmark.timing import Row, best_seconds, peak_gigabytes
 
 POINTS = 2000
@@ -33,7 +30,7 @@ def measure() -> Iterator[Row]:
 
 
 def speed() -> Iterator[Row]:
-    rng, silicon = np.random.default_rng(0), vrjax.planar_potential("Si", "110")
+    rng = np.random.default_rng(0)
     own = {"momentum_gev": rng.uniform(100, 1000, POINTS), "radius_m": rng.uniform(2, 50, POINTS)}
 
     def points(
@@ -42,15 +39,16 @@ def speed() -> Iterator[Row]:
         crystal = vrjax.BentCrystal("Si", plane, length_m=length_m, **bent)
         return vrjax.efficiency(crystal, vrjax.Beam(momentum_gev=momentum_gev, divergence_rad=5e-6))
 
-    solving, short, long, two_wells, sweep = best_seconds(
-        lambda: vrjax.beam_distribution(silicon, *CROSSING, EDGES, mass_gev=MASS_GEV),
+    with package_roots() as roots:
+        solving = solver_seconds(roots[-1])[1]
+    short, long, two_wells, sweep = best_seconds(
         partial(points, **own),
         partial(points, length_m=2e-2, **own),
         partial(points, "111", **own),
         partial(points, radius_m=10.0, entry_angle_rad=np.linspace(-5e-5, 25e-5, POINTS)),
-        repeats=2,
+        repeats=3,
     )
-    yield Row("One beam_distribution", solving, "s")
+    yield Row(f"One beam_distribution of {RELEASE if roots[1:] else 'the checkout'}", solving, "s")
     yield Row("efficiency, per point of its own momentum and radius", 1e6 * short / POINTS, "µs")
     yield Row("beam_distribution's time", solving / short * POINTS, "× a point's", at_least=1000)
     yield Row("Ten times the length", long / short, "× the time", at_most=1.1)
@@ -60,14 +58,9 @@ def speed() -> Iterator[Row]:
 
 def design() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
-
-        def python(*arguments: str) -> None:
-            environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
-            command = [sys.executable, *arguments]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
-
+        run = partial(python, CHECKOUT, cache=cache)
         whole, floor = best_seconds(
-            partial(python, *_DESIGN.split()), partial(python, "-c", "import jax"), repeats=3
+            partial(run, *_DESIGN.split()), partial(run, "-c", "import jax"), repeats=3
         )
     yield Row("`vrjax design` for a bend of 7 mrad, repeated", whole, "s")
     yield Row("The same", whole / floor, "× `import jax`", at_most=6)

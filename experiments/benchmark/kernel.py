@@ -41,9 +41,10 @@ value, gradient = jax.jit(vrjax.reduced_angle), jax.jit(jax.value_and_grad(total
 def beside_scipy(name: str, crystal: Any, repeats: int = 15) -> Iterator[Row]:
     forces = reflecting_forces(crystal, POINTS)
     scipy = np.vectorize(ScipySeries(crystal.period, crystal.cosines).reduced_angle)
-    calls = [partial(f, crystal, jnp.asarray(forces)) for f in (value, gradient)]
+    on_device = jnp.asarray(forces)
+    calls = [partial(f, crystal, on_device) for f in (vrjax.reduced_angle, value, gradient)]
     # The call straight after SciPy's turn is often slower, so it has a row of its own.
-    from_idle, fast, with_gradient, slow = best_seconds(
+    from_idle, fast, jitted, with_gradient, slow = best_seconds(
         calls[0], *calls, partial(scipy, forces[:SCIPY_POINTS]), repeats=repeats
     )
     slow /= SCIPY_POINTS
@@ -52,10 +53,11 @@ def beside_scipy(name: str, crystal: Any, repeats: int = 15) -> Iterator[Row]:
     yield Row(f"{name}: kernel, per point", fast / POINTS * 1e6, "µs")
     yield Row(f"{name}: speed-up", slow * POINTS / fast, "×", at_least=5000)
     yield Row(f"{name}: the same for a call from idle", slow * POINTS / from_idle, "×")
+    yield Row(f"{name}: the same inside a caller's `jit`", slow * POINTS / jitted, "×")
     yield Row(f"{name}: largest difference", float(error), "of G(0)", at_most=1e-9)
-    yield Row(f"{name}: with gradient", with_gradient / fast, "× value", at_most=4)
+    yield Row(f"{name}: with gradient", with_gradient / jitted, "× value, both in `jit`", at_most=4)
     with jax.enable_x64(False):
-        [single] = best_seconds(partial(value, crystal, jnp.asarray(forces)))
+        [single] = best_seconds(partial(vrjax.reduced_angle, crystal, jnp.asarray(forces)))
     yield Row(f"{name}: kernel in float32, per point", single / POINTS * 1e6, "µs")
 
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import vrjax
 from vrjax import DoubleParabolic, FourierPotential, Parabolic, SquareWell, TwoWell, approx
@@ -38,9 +39,28 @@ def orders(potential, approximate, force=DECADES):
     return np.diff(np.log10(abs(approximate - reduced(vrjax.mean_angle, potential, force))))
 
 
+def one_well_by_scipy(potential, force):
+    """G(F), where each period has one round barrier and the well reaches from one to the next."""
+    period, x = float(potential.period), np.linspace(0, potential.period, 999)
+    peak = x[np.argmax(potential(x))]
+    tilted = jax.jit(lambda x: potential(x) - force * x)
+    top = brentq(jax.jit(jax.grad(tilted)), peak - 0.1, peak + 0.1, xtol=1e-15)
+    shore = brentq(lambda x: tilted(x) - tilted(top), top - period, top - period + 0.5, xtol=1e-15)
+    cusps = top - (top - np.asarray(potential.cusps())) % period
+
+    def root_of_depth(x):
+        return max(float(tilted(top) - tilted(x)), 0) ** 0.5
+
+    return quad(root_of_depth, shore, top, points=cusps, epsabs=1e-12, epsrel=0)[0] / period
+
+
 def assert_error_is_squared_with_a_logarithm(potential, approximate):
     """error/F² = a + b·ln F changes equally over each decade. With F^(3/2), one is 3 times more."""
-    scaled = (approximate - reduced(vrjax.mean_angle, potential, DECADES)) / DECADES**2
+    if isinstance(potential, TwoWell):  # Its error of 4e-10 is less than the kernel promises.
+        exact = [one_well_by_scipy(potential, force) for force in DECADES]
+    else:
+        exact = reduced(vrjax.mean_angle, potential, DECADES)
+    scaled = (approximate - exact) / DECADES**2
     assert abs(scaled).max() < 0.02
     assert abs(np.diff(scaled, 2)[0]) < 0.02 * abs(scaled).max()
 
@@ -195,7 +215,7 @@ def test_gradients_match_differences_and_are_nan_only_where_refused():
     found = np.array([gradient(parameters, r) for r in radius])
     assert np.isnan(found[2]).all()
     valid = radius[[0, 1, 1]]
-    for column, step in zip(found.T, np.diag(1e-5 * parameters), strict=True):
+    for column, step in zip(found.T, np.diag(1e-4 * parameters), strict=True):
         change = angle(parameters + step, valid) - angle(parameters - step, valid)
         np.testing.assert_allclose(column[:2], change[:2] / (2 * step.sum()), 1e-7, 1e-15)
 

@@ -188,7 +188,7 @@ def test_ions_are_warned_of_and_slow_particles_stop():
     lead = vrjax.Beam("Pb208", momentum_gev=82 * 400.0)
     with pytest.warns(UserWarning, match="electromagnetically.*breakup_length_m"):
         assert track(silicon(), many(200), lead).channeled.mean() > 0.7
-    with pytest.warns(UserWarning, match="Ionisation takes"):
+    with pytest.warns(UserWarning, match="Ionisation takes|angles to be small"):
         out = track(silicon(length_m=6e-4), many(20, x_slope=0.5), vrjax.Beam(momentum_gev=0.1))
     assert not out.alive.any()
     assert "geometric" in cross_section_notes(lead)[0]

@@ -12,7 +12,7 @@ from vrjax.approx.closed_forms import closed_form
 from vrjax.approx.near_threshold import threshold_law
 from vrjax.approx.ranges import float_beam
 from vrjax.potentials.base import Potential
-from vrjax.potentials.crystals import Crystal, ThermalCrystal
+from vrjax.potentials.crystals import CrystalPotential, ThermalCrystal
 from vrjax.potentials.models import Parabolic
 from vrjax.reflection.beam import angle_per_reduced, centrifugal_force
 from vrjax.reflection.cells import cut_into_cells
@@ -40,7 +40,7 @@ def approximate_angles(
     angles["nlo_log_constants"] = jnp.where(
         jnp.isnan(angles["nlo_log"]) | (pasted < 0), jnp.nan, angle_per_reduced(pv) * pasted
     )
-    if isinstance(potential, Crystal):
+    if isinstance(potential, CrystalPotential):
         model = Parabolic(cells.depth, cells.period, jnp.sign(potential.charge))
         angles["closed_form"] = closed_form(model, pv, radius)
     if isinstance(potential, ThermalCrystal):

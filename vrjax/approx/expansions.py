@@ -17,7 +17,7 @@ from vrjax.approx.straight import Flanks, find_flanks, slope_integral
 from vrjax.numerics.arguments import NON_NEGATIVE, aligned, as_float, checked, nan_unless
 from vrjax.numerics.guards import ratio, sqrt
 from vrjax.potentials.base import Potential
-from vrjax.potentials.crystals import Crystal, at_rest
+from vrjax.potentials.crystals import CrystalPotential, at_rest
 from vrjax.reflection.beam import angle_per_reduced, centrifugal_force, radius_at_force
 from vrjax.reflection.cells import Cells, cut_into_cells
 from vrjax.reflection.knots import resolution
@@ -108,7 +108,7 @@ def nlo_static(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> 
     It needs the cusps that the planes are to a positive charge. It is not asymptotic, and beats
     `nlo_log` only at a few times Rc. The radius has the limits of `nlo`.
     """
-    if not isinstance(potential, Crystal):
+    if not isinstance(potential, CrystalPotential):
         raise ValueError(
             "potential must come from planar_potential for nlo_static, which needs the same "
             f"crystal at rest, got {type(potential).__name__}. Use nlo or nlo_log."
@@ -116,7 +116,7 @@ def nlo_static(potential: Potential, pv_gev: ArrayLike, radius_m: ArrayLike) -> 
     return static_expansion(potential, cut_into_cells(potential), *float_beam(pv_gev, radius_m))
 
 
-def static_expansion(crystal: Crystal, cells: Cells, pv: Array, radius: Array) -> Array:
+def static_expansion(crystal: CrystalPotential, cells: Cells, pv: Array, radius: Array) -> Array:
     """`nlo_static`, for a caller that has the crystal's cells already."""
     slope = _cusp_slope(
         cut_into_cells(at_rest(crystal)),

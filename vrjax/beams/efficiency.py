@@ -16,8 +16,9 @@ from vrjax.methods.averaged.master import find_master
 from vrjax.methods.averaged.passage import cross
 from vrjax.numerics.arguments import as_float, is_traced
 from vrjax.numerics.errors import ArgumentError, Name
-from vrjax.numerics.programs import program
+from vrjax.numerics.programs import wide_program
 from vrjax.numerics.schedule import for_each
+from vrjax.numerics.threads import in_parts
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
 from vrjax.setup.points import check_types, named_numbers, points
@@ -26,6 +27,7 @@ RESULTS = "channeled", "nuclear_exposure", "absorbed", "dechanneling_length_m"
 # The numbers on which the matrix does not depend, in the order that `cross` takes them.
 PASSAGE = "length_m", "entry_angle_rad", "divergence_rad"
 _CPU_POINTS, _GPU_POINTS = 16, 1024  # side by side
+_CORE_POINTS = 64  # the fewest that are worth a thread
 
 
 class Efficiency(eqx.Module):
@@ -64,8 +66,10 @@ def efficiency(crystal: BentCrystal, beam: Beam) -> Efficiency:
     """
     check_types(crystal, beam)
     check_even(crystal)
-    found = dict(zip(RESULTS, _at_every_point(crystal, beam), strict=True))
-    return Efficiency(**found, crystal=crystal, beam=beam)
+    at = points(crystal, beam).at
+    numbers = named_numbers(crystal, beam)
+    found = in_parts(lambda part: _at_every_point(*at(part)), numbers, _CORE_POINTS, crystal)
+    return Efficiency(**dict(zip(RESULTS, found, strict=True)), crystal=crystal, beam=beam)
 
 
 def check_even(crystal: BentCrystal) -> None:
@@ -79,7 +83,7 @@ def check_even(crystal: BentCrystal) -> None:
         )
 
 
-@program
+@wide_program
 def _at_every_point(crystal: BentCrystal, beam: Beam) -> tuple[Array, ...]:
     """As a table, with a row for each matrix and a column for each passage that shares it."""
     shape, _, at = points(crystal, beam)

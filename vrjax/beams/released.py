@@ -10,7 +10,7 @@ from vrjax.beams.exits import binned
 from vrjax.beams.solver import solve
 from vrjax.beams.track import as_results
 from vrjax.coherent.edges import checked_edges
-from vrjax.potentials.crystals import Crystal
+from vrjax.potentials.crystals import CrystalPotential
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, changed
 from vrjax.setup.loose import as_objects
@@ -29,7 +29,7 @@ class BeamDistribution(NamedTuple):
 
 
 def beam_distribution(
-    crystal: Crystal,
+    crystal: CrystalPotential,
     pv_gev: ArrayLike,
     radius_m: ArrayLike,
     length_m: ArrayLike,
@@ -72,7 +72,7 @@ def beam_distribution(
 
 
 def chain_distribution(
-    crystal: Crystal,
+    crystal: CrystalPotential,
     pv_gev: ArrayLike,
     radius_m: ArrayLike,
     length_m: ArrayLike,

@@ -68,8 +68,9 @@ class Simulation(eqx.Module):
         found = limits.model_warnings(row, beam, strong_force=real)
         found += limits.critical_radius_warnings(row, beam)
         if real:
-            found += track_warnings(*on_host((row[0], beam)), np.inf, "breakup_length_m of track")
-            found += cross_section_notes(on_host(beam))
+            crystal, own = on_host((row[0], beam))
+            found += track_warnings(crystal, own, np.inf, "breakup_length_m of track")
+            found += cross_section_notes(own)
         else:
             found += limits.face_warnings(row)
         if self.particles is None:

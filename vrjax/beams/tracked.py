@@ -35,7 +35,7 @@ def track_gaussian(
     if isinstance(count, bool) or not (isinstance(count, int | np.integer) and count >= 1):
         raise ArgumentError(Name("particles"), f" must be a positive integer, got {count!r}.")
     seed, grid = seed_of(key), points(row, beam, smearing_rad=smearing_rad)
-    each = [track_row(seed, a, b, blur, count, progress) for a, b, blur in grid.each()]
+    each = [track_row(seed, a, b, blur, int(count), progress) for a, b, blur in grid.each()]
     xp: Any = jnp if is_traced(each) else np
     columns = grid.shaped({name: xp.stack([x[name] for x in each]) for name in each[0]})
     columns = {name: columns[name] for name in each[0]}  # in their order

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from vrjax.beams.batches import seed_of
 from vrjax.beams.track import as_results, prepared, send
-from vrjax.potentials.crystals import Crystal
+from vrjax.potentials.crystals import CrystalPotential
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal, changed
 from vrjax.setup.loose import as_objects
@@ -30,7 +30,7 @@ class TrackedBeam(NamedTuple):
 
 def track_beam(
     key: Array,
-    crystal: Crystal,
+    crystal: CrystalPotential,
     pv_gev: ArrayLike,
     radius_m: ArrayLike,
     length_m: ArrayLike,

@@ -13,7 +13,7 @@ import platformdirs
 
 from vrjax.cli.cache import cache_folder, exported, program_name, watch_the_cache
 from vrjax.cli.progress import compiling
-from vrjax.numerics.programs import LEAST_EFFORT, knows_least_effort
+from vrjax.numerics.programs import LEAST_EFFORT, if_known
 
 
 def configure_jax() -> None:
@@ -69,7 +69,7 @@ class Pending:
 
         arguments = [x.result if isinstance(x, Pending) else x for x in self._arguments]
         if not self._program.compiled.done():
-            with compiling():
+            with _starting, compiling():
                 self._program.compiled.result()
         return jax.device_get(self._program.compiled.result()(*jax.tree.leaves(arguments)))
 
@@ -80,7 +80,7 @@ class _Program(NamedTuple):
 
 
 _programs: dict[str, _Program] = {}
-_starting = threading.RLock()
+_starting = threading.RLock()  # One thread at a time starts a program, or shows the wait for one.
 
 
 def _start(name: str, function: Callable[..., Any], leaves: list[Any], options: Any) -> _Program:
@@ -96,9 +96,7 @@ def _start(name: str, function: Callable[..., Any], leaves: list[Any], options: 
     program.__name__ = name
     lowered = jax.jit(program).lower(*leaves)
     background = ThreadPoolExecutor(1)
-    compiled = background.submit(
-        lowered.compile, options if options and knows_least_effort() else None
-    )
+    compiled = background.submit(lowered.compile, if_known(options))
     background.shutdown(wait=False)
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), lowered.out_info)
     return _Program(shapes, compiled)

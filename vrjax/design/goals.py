@@ -13,7 +13,7 @@ from vrjax.design.channeling import Channeling, best_length
 from vrjax.design.search import Box, Design, conclude
 from vrjax.numerics.arguments import NON_NEGATIVE
 from vrjax.potentials.base import parameter, with_charge
-from vrjax.potentials.crystals import Crystal
+from vrjax.potentials.crystals import CrystalPotential
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
 from vrjax.setup.loose import as_objects
@@ -28,7 +28,7 @@ _MOST_CRYSTALS = 30
 
 
 def design_channeling(
-    crystal: Crystal,
+    crystal: CrystalPotential,
     pv_gev: float,
     bend_rad: float,
     *,
@@ -79,7 +79,7 @@ def design_channeling(
 
 
 def design_reflection(
-    crystal: Crystal,
+    crystal: CrystalPotential,
     pv_gev: float,
     beyond_rad: float,
     *,
@@ -150,7 +150,7 @@ def _silent(stage: str) -> None:
 
 
 def _checked_setup(
-    crystal: Crystal, pv_gev: float, mass_gev: float, divergence_rad: float, potential: Any
+    crystal: CrystalPotential, pv_gev: float, mass_gev: float, divergence_rad: float, potential: Any
 ) -> tuple[BentCrystal, Beam, float, float]:
     """A crystal that has no geometry yet, the beam, θc and the critical radius."""
     pv = float(parameter("pv_gev", pv_gev))

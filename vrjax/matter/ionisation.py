@@ -22,7 +22,7 @@ from vrjax.physics.constants import (
     EV_PER_GEV,
     HBAR_C,
 )
-from vrjax.potentials.crystals import Crystal
+from vrjax.potentials.crystals import CrystalPotential
 from vrjax.potentials.lattices import ELEMENTS
 from vrjax.setup.beam import Beam
 
@@ -65,7 +65,7 @@ class Ionisation(NamedTuple):
         return self.scale_per_m * self.distant * path_m + small + (energy * happens).sum(0)
 
 
-def ionisation(lattice: Crystal, beam: Beam) -> Ionisation:
+def ionisation(lattice: CrystalPotential, beam: Beam) -> Ionisation:
     """In NumPy, unless an argument is traced."""
     xp: Any = jnp if is_traced(lattice, beam) else np
     m, least = ELECTRON_MASS_GEV, MEAN_EXCITATION_EV[lattice.material] / EV_PER_GEV
@@ -87,7 +87,7 @@ def ionisation(lattice: Crystal, beam: Beam) -> Ionisation:
     )
 
 
-def mean_loss_gev_per_m(lattice: Crystal, beam: Beam) -> Any:
+def mean_loss_gev_per_m(lattice: CrystalPotential, beam: Beam) -> Any:
     """In amorphous matter. In NumPy, unless an argument is traced."""
     xp: Any = jnp if is_traced(lattice, beam) else np
     scale, distant, least, most, speed_squared = ionisation(lattice, beam)

@@ -11,7 +11,7 @@ from jax import Array
 
 from vrjax.numerics.arguments import as_float
 from vrjax.physics.constants import ANGSTROM_PER_M, DALTON_GEV, PROTON_MASS_GEV
-from vrjax.potentials.crystals import Crystal
+from vrjax.potentials.crystals import CrystalPotential
 from vrjax.potentials.lattices import ELEMENTS
 from vrjax.setup.beam import Beam
 
@@ -71,7 +71,7 @@ class Nuclear(NamedTuple):
         return Collision(absorbs, jnp.where(absorbs, 0, jnp.sqrt(-jnp.log(size) / slope)), lost)
 
 
-def nuclear_collisions(lattice: Crystal, beam: Beam) -> Nuclear:
+def nuclear_collisions(lattice: CrystalPotential, beam: Beam) -> Nuclear:
     """Leptons have none, and ions are only absorbed. Other hadrons are kicked as protons are.
 
     Any hadron or ion but a proton is absorbed with the geometric cross section of two nuclei that
@@ -104,7 +104,7 @@ def nuclear_collisions(lattice: Crystal, beam: Beam) -> Nuclear:
     )
 
 
-def absorption_per_m(lattice: Crystal, beam: Beam) -> Any:
+def absorption_per_m(lattice: CrystalPotential, beam: Beam) -> Any:
     """One over the inelastic length in amorphous matter. It is 0 for electrons and muons."""
     return nuclear_collisions(lattice, beam).absorption
 

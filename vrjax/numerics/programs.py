@@ -13,6 +13,8 @@ LEAST_EFFORT: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
 }
+# XLA leaves half of an AVX-512 register unused. Filling it slows the compiler a little.
+WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
 _runners: list[Callable[..., Any]] = []
 
@@ -34,12 +36,17 @@ def brief_program(function: Callable[Arguments, Result]) -> Callable[Arguments, 
     return _program(function, LEAST_EFFORT)
 
 
+def wide_program(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A `program` whose time is nearly all arithmetic on long vectors."""
+    return _program(function, WIDE_VECTORS)
+
+
 def scan_programs(step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, items: Any) -> Any:
     """`lax.scan`. Concrete items go one at a time, so that their number compiles nothing."""
     import jax
     import numpy as np
 
-    if _is_staged(carry, items):
+    if is_staged(carry, items):
         return jax.lax.scan(step, carry, items)
     items, results = jax.device_get(items), []
     for place in range(len(jax.tree.leaves(items)[0])):
@@ -73,28 +80,32 @@ def _program(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     @functools.wraps(function)
     def call(*arguments: Any, **static: Any) -> Any:
         arguments = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, float) else x, arguments)
-        if _is_staged(arguments):
+        if is_staged(arguments):
             return nested(*arguments, **static)
         if _runners and all(map(eqx.is_array, jax.tree.leaves(arguments))):
             return _runners[-1](function, arguments, static, options)
-        return (alone if options and knows_least_effort() else nested)(*arguments, **static)
+        return (alone if if_known(options) else nested)(*arguments, **static)
 
     return call
 
 
+def if_known(options: dict[str, Any]) -> dict[str, Any] | None:
+    """The compiler's `options`, unless it refuses them: they come and go with its versions."""
+    return options if options and _are_known(*options.items()) else None
+
+
 @functools.cache
-def knows_least_effort() -> bool:
-    """XLA's options come and go with its versions."""
+def _are_known(*options: tuple[str, Any]) -> bool:
     import jax
 
     try:
-        jax.jit(lambda x: x).lower(0).compile(LEAST_EFFORT)
+        jax.jit(lambda x: x).lower(0).compile(dict(options))
     except jax.errors.JaxRuntimeError:
         return False
     return True
 
 
-def _is_staged(*values: Any) -> bool:
+def is_staged(*values: Any) -> bool:
     """Whether any is traced, or a call would become part of a program even if none is."""
     import jax
 

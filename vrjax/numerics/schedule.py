@@ -16,7 +16,7 @@ from jax import Array, lax
 
 Result = TypeVar("Result")
 
-_BINS, _LANES = 64, 512
+_BINS, _LANES, _VECTOR = 64, 512, 32
 
 
 def per_platform(*, cpu: Any, gpu: Any) -> Any:
@@ -121,6 +121,8 @@ def in_chunks(
             # Outside `jit`, a gradient makes room for what either platform would keep.
             return (function if on_cpu <= 1 else jax.checkpoint(function))(*vectors)
         length = -(-size // chunks)
+        if group:
+            length += -length % _VECTOR  # The rest of a row would be done a number at a time.
 
         def cut(x: Array) -> Array:
             spare = jnp.broadcast_to(x[-1:], (chunks * length - size, *x.shape[1:]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from vrjax.plots.style import BLUE, VERMILLION, literal, new_figure
 
@@ -11,7 +11,7 @@ _DEPTH = 1e-4
 
 
 def plot_distribution(
-    edges_rad: NDArray, probability: NDArray, mean_rad: float, title: str, *, zoom: bool = True
+    edges_rad: NDArray, probability: ArrayLike, mean_rad: float, title: str, *, zoom: bool = True
 ) -> Figure:
     """The density on a linear scale, and under it on a logarithmic one that shows the tail.
 

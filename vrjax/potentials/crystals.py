@@ -31,7 +31,7 @@ _SMALLEST_TRACED_U = 0.015
 _LARGEST_TRACED_STRETCH = 1.25
 
 
-class Crystal(ChargedPotential):
+class CrystalPotential(ChargedPotential):
     """One family of planes in a crystal. V averages to zero and is even in x."""
 
     material: str = eqx.field(static=True)
@@ -67,7 +67,7 @@ class Crystal(ChargedPotential):
         return as_float(self.charge * 4 * math.pi * BOHR_RADIUS * E_SQUARED * self.density)
 
 
-class ThermalCrystal(Crystal):
+class ThermalCrystal(CrystalPotential):
     """A crystal whose atoms vibrate with the rms displacement `u`: a short cosine series."""
 
     u: Any
@@ -100,8 +100,8 @@ class CrystalSeries(Potential):
     period: Any
     cosines: Array
 
-    _widest_cell: ClassVar[float] = Crystal._widest_cell
-    _cell_capacity: ClassVar[int] = Crystal._cell_capacity
+    _widest_cell: ClassVar[float] = CrystalPotential._widest_cell
+    _cell_capacity: ClassVar[int] = CrystalPotential._cell_capacity
 
     def __call__(self, x: ArrayLike) -> Array:
         return fourier_series(phase(x, self.period), self.cosines, jnp.zeros_like(self.cosines))
@@ -112,7 +112,7 @@ def _as_series(crystal: ThermalCrystal) -> CrystalSeries:
     return CrystalSeries(as_float(crystal.period), crystal.cosines)
 
 
-class CrystalAtRest(Crystal):
+class CrystalAtRest(CrystalPotential):
     """A crystal whose atoms sit on their sites, which puts a cusp at every plane."""
 
     @property
@@ -139,7 +139,7 @@ def planar_potential(
     temperature_k: ArrayLike | None = None,
     lattice_constant: ArrayLike | None = None,
     screening_radius: ArrayLike | None = None,
-) -> Crystal:
+) -> CrystalPotential:
     """The potential of any family of planes in C (diamond), Si, Ge or W.
 
     Args:
@@ -181,22 +181,24 @@ def planar_potential(
     return ThermalCrystal(**_fields(crystal), u=u, harmonics=_series_length(crystal, smallest_u))
 
 
-def at_rest(crystal: Crystal) -> CrystalAtRest:
+def at_rest(crystal: CrystalPotential) -> CrystalAtRest:
     """The same crystal with u = 0."""
     return CrystalAtRest(**_fields(crystal))
 
 
-def plane_positions(crystal: Crystal) -> Array:
+def plane_positions(crystal: CrystalPotential) -> Array:
     """Where the atomic planes lie, in Å: ascending, from 0 up to one period."""
     return as_float(crystal.period) * as_float(np.sort(np.mod(crystal._planes.positions, 1)))
 
 
-def _fields(crystal: Crystal) -> dict[str, Any]:
+def _fields(crystal: CrystalPotential) -> dict[str, Any]:
     """What a crystal has whether or not it vibrates."""
-    return {field.name: getattr(crystal, field.name) for field in dataclasses.fields(Crystal)}
+    return {
+        field.name: getattr(crystal, field.name) for field in dataclasses.fields(CrystalPotential)
+    }
 
 
-def _series_length(crystal: Crystal, u: float) -> int:
+def _series_length(crystal: CrystalPotential, u: float) -> int:
     if is_traced(crystal.lattice_constant):
         lattice_constant = _LARGEST_TRACED_STRETCH * ELEMENTS[crystal.material].lattice_constant
     else:

@@ -1,16 +1,24 @@
 """The mean volume reflection angle and its slope."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from vrjax.numerics.arguments import NON_NEGATIVE, checked
+from vrjax.numerics.programs import wide_program
+from vrjax.numerics.threads import in_parts
 from vrjax.potentials.base import Potential
 from vrjax.reflection.beam import angle_per_reduced, centrifugal_force, checked_beam
 from vrjax.reflection.cells import Cells, cut_into_cells
 from vrjax.reflection.integral import integral_and_slope, running_maximum_integral
 from vrjax.reflection.table import Table
+
+_CORE_POINTS = 2**13  # the fewest that are worth a thread
 
 
 def reduced_angle(potential: Potential | Table, force: ArrayLike) -> Array:
@@ -20,7 +28,7 @@ def reduced_angle(potential: Potential | Table, force: ArrayLike) -> Array:
     G is 0 from F = max V′ on. If the barrier top is smooth, its slope at F = 0 is −∞.
     """
     force = checked("force", force, NON_NEGATIVE, "It is pv/R in eV/Å.")
-    return _reduced_angle(_prepared(potential), force)
+    return _at_points(_reduced_angle, potential, force)
 
 
 def mean_angle(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
@@ -29,21 +37,29 @@ def mean_angle(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayL
     It is 0 up to the critical radius, and `radius_m=inf` is the limit of a straight crystal.
     The theory assumes a bend well above the critical angle, and no incoherent scattering.
     """
-    return _mean_angle(_prepared(potential), *checked_beam(pv_gev, radius_m))
+    return _at_points(_mean_angle, potential, *checked_beam(pv_gev, radius_m))
 
 
 def curvature_slope(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
     """∂χ̄/∂(1/R) in rad·m. At R = ∞ it is −∞, unless the barrier top is a cusp."""
-    return _curvature_slope(_prepared(potential), *checked_beam(pv_gev, radius_m))
+    return _at_points(_curvature_slope, potential, *checked_beam(pv_gev, radius_m))
 
 
 def k_factor(potential: Potential | Table, pv_gev: ArrayLike, radius_m: ArrayLike) -> Array:
     """The dimensionless slope K = 4·G(0)·|G′(F)|/d. At R = ∞ it is ∞, unless the top is a cusp."""
-    return angle_and_k(_prepared(potential), *checked_beam(pv_gev, radius_m))[1]
+    return _at_points(angle_and_k, potential, *checked_beam(pv_gev, radius_m))[1]
 
 
-def _prepared(potential: Potential | Table) -> Cells | Table:
-    return potential if isinstance(potential, Table) else cut_into_cells(potential)
+def _at_points(function: Callable[..., Any], potential: Potential | Table, *arrays: Any) -> Any:
+    if isinstance(potential, Table):
+        return function(potential, *arrays)
+    cells = cut_into_cells(potential)
+    return in_parts(partial(_on_cells, function, cells), arrays, _CORE_POINTS, cells)
+
+
+@wide_program
+def _on_cells(function: Callable[..., Any], cells: Cells, arrays: tuple[Any, ...]) -> Any:
+    return function(cells, *arrays)
 
 
 def _evaluate(curve: Cells | Table, force: Array) -> Array:

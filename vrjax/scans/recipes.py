@@ -9,12 +9,12 @@ import numpy as np
 
 from vrjax.potentials.atoms import Moliere, atom_model
 from vrjax.potentials.base import Potential, with_charge
-from vrjax.potentials.crystals import Crystal, planar_potential
+from vrjax.potentials.crystals import CrystalPotential, planar_potential
 
 
 def recipe(potential: Any) -> dict[str, Any]:
     """{"name": …, "arguments": …}, fit for JSON: the function or class, and what it takes."""
-    if isinstance(potential, Crystal):
+    if isinstance(potential, CrystalPotential):
         name, arguments = "planar_potential", _crystal_arguments(potential)
     else:
         name, arguments = type(potential).__name__, _fields(potential)
@@ -25,7 +25,7 @@ def variable_parameters(potential: Potential) -> list[str]:
     """The names that `varied` accepts."""
     arguments = recipe(potential)["arguments"]
     names = [name for name, value in arguments.items() if type(value) in (int, float)]
-    if isinstance(potential, Crystal):
+    if isinstance(potential, CrystalPotential):
         names.append("temperature_k")
     return names if "charge" in names else [*names, "charge"]
 
@@ -34,7 +34,7 @@ def varied(potential: Potential, changes: Mapping[str, float]) -> Potential:
     """`potential` with some arguments replaced. A charge multiplies one that has none."""
     if not changes:
         return potential
-    if isinstance(potential, Crystal):
+    if isinstance(potential, CrystalPotential):
         return _varied_crystal(potential, changes)
     own = {name: value for name, value in changes.items() if name in _fields(potential)}
     try:
@@ -47,7 +47,7 @@ def varied(potential: Potential, changes: Mapping[str, float]) -> Potential:
     return changed if len(own) == len(changes) else with_charge(changed, changes["charge"])
 
 
-def _varied_crystal(crystal: Crystal, changes: Mapping[str, float]) -> Crystal:
+def _varied_crystal(crystal: CrystalPotential, changes: Mapping[str, float]) -> CrystalPotential:
     arguments = _crystal_arguments(crystal)
     atom = arguments.pop("atom", None)
     if "temperature_k" in changes:
@@ -59,7 +59,7 @@ def _varied_crystal(crystal: Crystal, changes: Mapping[str, float]) -> Crystal:
     return eqx.tree_at(lambda c: (c.atom.a, c.atom.b), changed, (atom.a, atom.b))
 
 
-def _crystal_arguments(crystal: Crystal) -> dict[str, Any]:
+def _crystal_arguments(crystal: CrystalPotential) -> dict[str, Any]:
     names = ("material", "plane", "model", "charge", "u", "lattice_constant")
     arguments = {name: getattr(crystal, name) for name in names}
     atom, published = crystal.atom, atom_model(crystal.material, crystal.model)

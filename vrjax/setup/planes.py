@@ -8,7 +8,7 @@ import numpy as np
 from vrjax.numerics.arguments import NON_NEGATIVE, POSITIVE, checked, is_traced
 from vrjax.numerics.errors import ArgumentError, Name
 from vrjax.potentials.base import ChargedPotential, Potential, checked_potential
-from vrjax.potentials.crystals import Crystal, ThermalCrystal, planar_potential
+from vrjax.potentials.crystals import CrystalPotential, ThermalCrystal, planar_potential
 from vrjax.potentials.lattices import ELEMENTS, thermal_amplitude
 
 # Tables are made with slightly different lattice constants. The nearest other planes are 4 % off.
@@ -75,7 +75,7 @@ def checked_force(potential: Any, lattice: ThermalCrystal) -> Potential:
     return potential
 
 
-def vibrating(planes: Crystal) -> ThermalCrystal:
+def vibrating(planes: CrystalPotential) -> ThermalCrystal:
     if not isinstance(planes, ThermalCrystal):
         raise ArgumentError(
             "The crystal has u = 0, and incoherent scattering comes from the atoms' vibration. "

@@ -102,7 +102,7 @@ class Crystal(BaseCrystal):
         return super().__getstate__(), {k: v for k, v in vars(self).items() if k != "_xobject"}
 
     def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
-        vars(self).update(state[1])
+        self.__dict__.update(state[1])
         super().__setstate__(state[0])
 
     @property

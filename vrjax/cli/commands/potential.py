@@ -49,7 +49,7 @@ def potential(
     from vrjax.reflection.beam import centrifugal_force
     from vrjax.reflection.profile import profile
 
-    force = centrifugal_force(pv_gev, radius_m) if tilted else 0.0
+    force: Any = centrifugal_force(pv_gev, radius_m) if tilted else 0.0
     found = brief_program(profile)(crystal.build(projectile.charge), force)
     if math.isnan(found["depth"]):
         raise ValueError(UNRESOLVED)

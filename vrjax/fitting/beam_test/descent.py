@@ -12,7 +12,7 @@ from vrjax.fitting.beam_test.counts import Floats
 from vrjax.fitting.beam_test.detector import expected_counts, linear_counts
 from vrjax.fitting.beam_test.likelihood import Quality, deviance, fit_quality, pull_slopes, pulls
 from vrjax.fitting.beam_test.parameters import is_shared
-from vrjax.fitting.beam_test.peak import Peak, cells
+from vrjax.fitting.beam_test.peak import JoinedPeak, cells
 from vrjax.fitting.beam_test.response import Response
 from vrjax.fitting.beam_test.run import Run
 
@@ -21,7 +21,7 @@ _MOST_STEPS = 100
 Key = tuple[int, str]  # A run's number and a parameter's name. Shared ones count as the first's.
 
 
-class Model(NamedTuple):
+class RunModel(NamedTuple):
     """A run with values for its free parameters. The widths among them are variances."""
 
     run: Run
@@ -29,7 +29,7 @@ class Model(NamedTuple):
     entry_sign: int
     values: dict[str, float]
     other_sign: float = np.inf  # how much greater the deviance is with the entry axis turned
-    peak: Peak | None = None  # if its shape is left out
+    peak: JoinedPeak | None = None  # if its shape is left out
 
     @property
     def counts(self) -> Floats:
@@ -45,12 +45,12 @@ class Model(NamedTuple):
     def quality(self) -> Quality:
         return fit_quality(self.counts, self.expected(), self.peak)
 
-    def having(self, **values: float) -> "Model":
+    def having(self, **values: float) -> "RunModel":
         return self._replace(values=self.values | values)
 
 
 class Found(NamedTuple):
-    models: list[Model]
+    models: list[RunModel]
     deviance: float
     gain: float  # how far it fell
     keys: list[Key]
@@ -64,12 +64,12 @@ def key_of(number: int, name: str) -> Key:
     return 0 if is_shared(name) else number, name
 
 
-def moved(models: Sequence[Model], keys: list[Key], vector: Iterable[float]) -> list[Model]:
+def moved(models: Sequence[RunModel], keys: list[Key], vector: Iterable[float]) -> list[RunModel]:
     values = dict(zip(keys, map(float, vector), strict=True))
     return [m.having(**{n: values[key_of(i, n)] for n in m.values}) for i, m in enumerate(models)]
 
 
-def descend(models: Sequence[Model], trust: float, precision: float) -> Found:
+def descend(models: Sequence[RunModel], trust: float, precision: float) -> Found:
     """Each of a crystal's parameters stays within `trust` times its size of where it was solved.
 
     The descent ends with a step that gains less than `precision` of the deviance.

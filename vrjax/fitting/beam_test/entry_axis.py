@@ -3,7 +3,7 @@
 import numpy as np
 
 from vrjax.fitting.beam_test.counts import centres
-from vrjax.fitting.beam_test.descent import Found, Model, descend
+from vrjax.fitting.beam_test.descent import Found, RunModel, descend
 from vrjax.fitting.beam_test.parameters import ENTRY_SCALES
 from vrjax.fitting.beam_test.response import Response
 from vrjax.fitting.beam_test.run import Run
@@ -16,10 +16,10 @@ _LEAST_STRETCH = 0.01
 _PRECISION = 2e-3
 
 
-def aligned(run: Run, response: Response, trust: float) -> Model:
+def aligned(run: Run, response: Response, trust: float) -> RunModel:
     """The best fit of the parameters that the run always has, with either sign."""
     first = {name: run.table[name].first for name in run.always}
-    fits = [_best_of(_offset_trials(Model(run, response, s, first)), trust) for s in run.meshes]
+    fits = [_best_of(_offset_trials(RunModel(run, response, s, first)), trust) for s in run.meshes]
     best, *others = sorted(fits, key=lambda fit: fit.deviance)
     other_sign = others[0].deviance - best.deviance if others else np.inf
     if run.start.channeled and _reaches_the_end(best.models[0]):
@@ -27,11 +27,11 @@ def aligned(run: Run, response: Response, trust: float) -> Model:
     return best.models[0]._replace(other_sign=other_sign)
 
 
-def _best_of(trials: list[Model], trust: float) -> Found:
-    return descend([min(trials, key=Model.deviance)], trust, _PRECISION)
+def _best_of(trials: list[RunModel], trust: float) -> Found:
+    return descend([min(trials, key=RunModel.deviance)], trust, _PRECISION)
 
 
-def _offset_trials(model: Model) -> list[Model]:
+def _offset_trials(model: RunModel) -> list[RunModel]:
     """The likelihood has many local maxima in the offset, so try it wherever the planes may be."""
     entry, sign = model.run.counts.entry, model.entry_sign
     low, high = (0, 0) if entry is None else np.sort(sign * entry[[0, -1]])
@@ -40,7 +40,7 @@ def _offset_trials(model: Model) -> list[Model]:
     return [model.having(entry_offset=offset) for offset in np.r_[near, offsets].tolist()]
 
 
-def _reaches_the_end(model: Model) -> bool:
+def _reaches_the_end(model: RunModel) -> bool:
     """Whether the entry angles cover the range of reflection, as a goniometer's scan does."""
     counts, bend = model.run.counts, model.values["bend"]
     if counts.entry is None:

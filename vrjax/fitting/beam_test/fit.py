@@ -10,16 +10,14 @@ from vrjax.fitting.beam_test.result import BeamFit
 from vrjax.fitting.beam_test.run import Test
 from vrjax.numerics.arguments import NON_NEGATIVE
 from vrjax.potentials.base import parameter
-from vrjax.potentials.crystals import Crystal
+from vrjax.potentials.crystals import CrystalPotential
 from vrjax.setup.loose import as_objects
 from vrjax.setup.rules import ANGULAR_WIDTH, SMALL_ANGLE
-
-__all__ = ["BeamFit", "fit_beam"]
 
 
 def fit_beam(
     histogram: Histogram,
-    crystal: Crystal,
+    crystal: CrystalPotential,
     pv_gev: float,
     length_m: float,
     *,

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from vrjax.fitting.beam_test.counts import Floats
-from vrjax.fitting.beam_test.peak import Peak, cells
+from vrjax.fitting.beam_test.peak import JoinedPeak, cells
 
 _DRAWS = 30
 _BEYOND_CHANCE = 5  # standard deviations of the deviance
@@ -45,7 +45,7 @@ def deviance(counts: NDArray, expected: Floats) -> float:
     return float(np.sum(pulls(counts, expected) ** 2))
 
 
-def fit_quality(counts: Floats, expected: Floats, peak: Peak | None) -> Quality:
+def fit_quality(counts: Floats, expected: Floats, peak: JoinedPeak | None) -> Quality:
     """Most bins are nearly empty, so chance is measured by seeded draws, not by the χ² law."""
     random = np.random.default_rng(0)
     totals = counts.sum(axis=1).astype(int)

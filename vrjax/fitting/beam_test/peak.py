@@ -18,13 +18,13 @@ _SWAY = 0.015  # about how far the phase moves the peak's middle
 _STRETCH = 4.0  # of deflection, which holds a few bursts
 
 
-class Peak(NamedTuple):
+class JoinedPeak(NamedTuple):
     cell: NDArray[np.intp]  # of each bin
     bend: float
     error: float
 
 
-def find_peak(counts: Counts, values: dict[str, float]) -> Peak | None:
+def find_peak(counts: Counts, values: dict[str, float]) -> JoinedPeak | None:
     """From a first fit. Deflection alone shows little of the phase, and so keeps its bins."""
     if counts.entry is None:
         return None
@@ -40,10 +40,11 @@ def find_peak(counts: Counts, values: dict[str, float]) -> Peak | None:
     columns, rows = np.indices(exit_angle.shape)
     stretch = np.floor((exit_angle - height) / _STRETCH).astype(int)
     label = np.select([inside, between], [-1, -2 - stretch], rows)
-    _, cell = np.unique(label * len(columns) + columns, return_inverse=True)
-    return Peak(cell.ravel(), values["bend"], float(error))
+    _, cell = np.unique(label * exit_angle.shape[0] + columns, return_inverse=True)
+    return JoinedPeak(cell.ravel(), values["bend"], float(error))
 
 
-def cells(values: NDArray, peak: Peak | None) -> Floats:
+def cells(values: NDArray, peak: JoinedPeak | None) -> Floats:
     """The bins in one row, added up where they share a cell."""
-    return values.ravel() if peak is None else np.bincount(peak.cell, values.ravel())
+    joined = values.ravel() if peak is None else np.bincount(peak.cell, values.ravel())
+    return np.asarray(joined, float)

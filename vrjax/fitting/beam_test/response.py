@@ -144,7 +144,7 @@ def _in_batches(solve: Callable[[Floats], Any], knots: Floats, report: Report) -
     """An even number of them, each with its share of the costly beams."""
     calls = 2 * math.ceil(knots.size / _BEAMS_PER_CALL / 2)
     padded = np.pad(knots, (0, calls * _BEAMS_PER_CALL - knots.size), constant_values=-REACH)
-    done, reporting = itertools.count(), threading.Lock()
+    done, reporting = itertools.count(1), threading.Lock()
 
     def reported(batch: Floats) -> Floats:
         parts = np.asarray(solve(batch))
@@ -152,9 +152,9 @@ def _in_batches(solve: Callable[[Floats], Any], knots: Floats, report: Report) -
             report(next(done) * knots.size // calls, knots.size)
         return parts
 
-    # The first batch goes alone, so it is one of beams that take no step.
-    batches = [np.full(_BEAMS_PER_CALL, -REACH), *padded.reshape(-1, calls).T]
-    return np.concatenate(np.stack(in_threads(reported, batches)[1:], axis=1))[: knots.size]
+    report(0, knots.size)
+    batches = list(padded.reshape(-1, calls).T)
+    return np.concatenate(np.stack(in_threads(reported, batches), axis=1))[: knots.size]
 
 
 def _transformed(parts: Floats, knots: Floats, bend: float, deflection: Floats) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vrjax.beams.limits import face_warnings, model_warnings
 from vrjax.fitting.beam_test.counts import Floats
-from vrjax.fitting.beam_test.descent import Found, Model, key_of
+from vrjax.fitting.beam_test.descent import Found, RunModel, key_of
 from vrjax.fitting.beam_test.entry_axis import CLEAR_GAIN
 from vrjax.fitting.beam_test.histogram import Histogram
 from vrjax.fitting.beam_test.likelihood import Quality, pulls
@@ -150,7 +150,7 @@ def _of_the_search(failure: str, quality: Quality) -> Iterator[str]:
 
 
 def _of_the_parameters(
-    model: Model, vague: list[str], correlations: dict[tuple[str, str], float]
+    model: RunModel, vague: list[str], correlations: dict[tuple[str, str], float]
 ) -> Iterator[str]:
     for name, value in model.values.items():
         _, lower, upper, size = model.run.table[name]
@@ -171,7 +171,7 @@ def _of_the_parameters(
             )
 
 
-def _of_the_axes(model: Model, left_out: float) -> Iterator[str]:
+def _of_the_axes(model: RunModel, left_out: float) -> Iterator[str]:
     if "entry_scale" in model.values:
         yield (
             f"The range of reflection is {model.values['entry_scale']:.3f} times the channeled "

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vrjax.fitting.beam_test.descent import Found, Model, descend, moved
+from vrjax.fitting.beam_test.descent import Found, RunModel, descend, moved
 from vrjax.fitting.beam_test.entry_axis import aligned
 from vrjax.fitting.beam_test.parameters import is_of_the_crystal, is_shared
 from vrjax.fitting.beam_test.peak import find_peak
@@ -50,7 +50,7 @@ def find_best(runs: Sequence[Run], report: Report) -> Found:
     return found if is_doubtful and (whole.failure or _is_poor(whole)) else whole
 
 
-def _in_rounds(models: list[Model], trust: float, report: Report, exactly: bool = True) -> Found:
+def _in_rounds(models: list[RunModel], trust: float, report: Report, exactly: bool = True) -> Found:
     """From models whose responses are rough."""
     rough = [model.response for model in models]
     is_exact, steps, lowest = False, np.zeros(1), np.inf
@@ -82,7 +82,7 @@ def _is_poor(found: Found) -> bool:
     return any(model.quality().widening > 1 for model in found.models)
 
 
-def _best_in_the_valley(found: Found, report: Report) -> list[Model]:
+def _best_in_the_valley(found: Found, report: Report) -> list[RunModel]:
     """The likeliest by all bins, along the change of the potential that the data fix least."""
     shared = np.array([is_shared(name) for _, name in found.keys])
     _, lower, upper, sizes = found.table.T
@@ -93,16 +93,16 @@ def _best_in_the_valley(found: Found, report: Report) -> list[Model]:
         return found.models
     centre = np.array([found.models[i].values[name] for i, name in found.keys])
 
-    def at(pace: int) -> list[Model]:
+    def at(pace: int) -> list[RunModel]:
         vector = np.clip(centre + pace * _PACE / error * (root @ weakest), lower, upper)
         models = moved(found.models, found.keys, vector)
         return [model._replace(response=_solved(model, report, model.response)) for model in models]
 
     trials = map(at, range(-paces, paces + 1))
-    return min(trials, key=lambda models: sum(map(Model.deviance, models)))
+    return min(trials, key=lambda models: sum(map(RunModel.deviance, models)))
 
 
-def _first_model(run: Run, report: Report) -> Model:
+def _first_model(run: Run, report: Report) -> RunModel:
     further = {name: run.table[name].first for name in run.further}
     origin = _of_the_crystal({"bend": run.start.bend} | further)
     entries = -REACH, run.start.bend + REACH
@@ -117,14 +117,14 @@ def _of_the_crystal(values: dict[str, float]) -> dict[str, float]:
     return {name: float(value) for name, value in values.items() if is_of_the_crystal(name)}
 
 
-def _steps(model: Model, response: Response) -> np.ndarray:
+def _steps(model: RunModel, response: Response) -> np.ndarray:
     """How far the crystal is from where `response` was solved."""
     origin = sorted(response.origin.items())
     return np.array([(model.values[name] - x) / model.run.table[name].size for name, x in origin])
 
 
 def _solved(
-    model: Model, report: Report, near: Response | None = None, is_rough: bool = True
+    model: RunModel, report: Report, near: Response | None = None, is_rough: bool = True
 ) -> Response:
     """Over the entry angles that reach the histogram."""
     run, values = model.run, model.run.fixed | model.values

@@ -126,4 +126,5 @@ def _to_rows(tree: Any) -> Array:
 def _from_rows(rows: Array, like: Any) -> Any:
     leaves, structure = jax.tree.flatten(like)
     columns = zip(rows.T, leaves, strict=True)
-    return structure.unflatten(w > 0 if x.dtype == bool else w.view(x.dtype) for w, x in columns)
+    found = [words > 0 if x.dtype == bool else words.view(x.dtype) for words, x in columns]
+    return jax.tree.unflatten(structure, found)
