@@ -46,7 +46,7 @@ def one_well_by_scipy(potential, force):
     tilted = jax.jit(lambda x: potential(x) - force * x)
     top = brentq(jax.jit(jax.grad(tilted)), peak - 0.1, peak + 0.1, xtol=1e-15)
     shore = brentq(lambda x: tilted(x) - tilted(top), top - period, top - period + 0.5, xtol=1e-15)
-    cusps = top - (top - np.asarray(potential.cusps())) % period
+    cusps = top - (top - np.asarray(potential.cusps)) % period
 
     def root_of_depth(x):
         return max(float(tilted(top) - tilted(x)), 0) ** 0.5
