@@ -25,6 +25,8 @@ _ALWAYS = ("bend_rad", "entry_offset_rad", "entry_resolution_rad", "exit_resolut
 _TRADING = 0.9  # the correlation from which a pair is named
 _VAGUE = 0.25  # An error above this share of a parameter's whole range does not fix it.
 _ON_BOUND = 1e-3  # of a parameter's size
+# How far the solver's own error moves a term of the profile, in fits of tracked particles.
+_SOLVER_ERRORS = {"curvature_1": 0.005, "curvature_2": 0.005}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +44,8 @@ class BeamFit:
     It is the measured entry angle over the true one, and a warning says so."""
     errors: dict[str, float]
     """Their standard deviations: infinite for one that the data leave open. They are statistical,
-    and widened by the root of `deviance` over `expected_deviance` if that is beyond chance."""
+    and widened by the root of `deviance` over `expected_deviance` if that is beyond chance.
+    Those of the profile also hold 0.005 for the solver's own error."""
     entry_sign: int
     """1 if the histogram's entry angle is positive towards the bend, as ours is, else −1."""
     deflection_sign: int
@@ -102,6 +105,7 @@ def _beam_fit(
     for name, value in values.items():
         key, scale = (f"{name}_rad", unit) if name in _ANGLES else (name, 1.0)
         error, direction = float(uncertainty.error(rows[name])), rows[name] @ uncertainty.root
+        error = math.hypot(error, _SOLVER_ERRORS.get(name, 0))
         if error >= _VAGUE * ranges.get(name, 1):
             vague.append(name)
         else:

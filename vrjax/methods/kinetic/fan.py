@@ -60,7 +60,8 @@ def cross_fan(grid: Grid, stage: Stage, entries: Array, width: float) -> Cumulat
         window, outer, exposure = enter(grid, faces, beam / beam.sum())
 
         too_far = (entry - turn * share_of_bend(terms, _DEPTHS) > reach) | (entry < -reach)
-        idle = jnp.floor(blocks * jnp.max(too_far * _DEPTHS))
+        # The last block hands the window what scattering has brought near, as `leave` needs.
+        idle = jnp.minimum(jnp.floor(blocks * jnp.max(too_far * _DEPTHS)), blocks - 1)
         flight = damped_wave(
             idle / blocks * time * damping, turn * share_of_bend(terms, idle / blocks) * k
         )
