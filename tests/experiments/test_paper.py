@@ -23,6 +23,14 @@ def test_the_experiment_fails_if_an_entry_is_off(computed, monkeypatch, tmp_path
     assert (tmp_path / "table_1.csv").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("group", paper.FIGURES, ids=lambda group: group.__name__)
+def test_each_figure_is_written_with_its_numbers(group, tmp_path):
+    group.write(tmp_path)
+    assert all(path.stat().st_size > 5000 for path in tmp_path.glob("*.png"))
+    assert {path.suffix for path in tmp_path.iterdir()} == {".png", ".csv"}
+
+
 def test_the_empirical_formula_on_each_of_its_branches():
     unit_radius = 400e9 * 0.96e-10 / (2 * 0.9**0.5 * 21.34)
     found = collimation.empirical_angle("111", 400, unit_radius * np.array([0.5, 2, 5]))
