@@ -68,14 +68,16 @@ def fitted(study: Study, seed: int) -> dict[str, tuple[float, float]]:
 def report(study: Study, repeats: int) -> Iterator[str]:
     fits = [fitted(study, seed) for seed in range(repeats)]
     yield header("", "Mean of fitted less true", "Scatter", "Mean reported error")
+    missed = []
     for name in fits[0]:
         misses, errors = np.array([fit[name] for fit in fits]).T * (1e6 if "_rad" in name else 1)
         scatter = f"{misses.std(ddof=1):.4f}" if repeats > 1 else ""
         label = name.replace("_rad", ", µrad")
         yield row([label, f"{misses.mean():z.4f}", scatter, f"{errors.mean():.4f}"])
         limit = MOST_POTENTIAL_MISS if name == "worst_over_depth" else MOST_PULL * errors
-        if np.any(abs(misses) > limit):
-            sys.exit(f"{name} is too far from the truth.")
+        missed += [name] * bool(np.any(abs(misses) > limit))
+    if missed:
+        sys.exit(f"Too far from the truth: {', '.join(missed)}.")
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ from tests.fitting.beam_test.toy import (
 )
 from tests.plots.watching import saved_figures
 from vrjax.cli.main import app
-from vrjax.fitting.beam_test import search
+from vrjax.fitting.beam_test import rounds
 from vrjax.plots.beam_fit import plot_beam_fit
 
 CRYSTAL = vrjax.BentCrystal("Si", "110", length_m=5e-4, bend_rad=1.1 * BEND * UNIT)
@@ -43,7 +43,7 @@ X = np.linspace(0, float(SILICON.period), 33)
 @pytest.fixture(scope="module", autouse=True)
 def _toy_solver():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "solve_response", toy_response)
+        patch.setattr(rounds, "solve_response", toy_response)
         yield
 
 

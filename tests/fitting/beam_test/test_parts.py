@@ -8,13 +8,13 @@ from scipy.stats import poisson
 
 import vrjax
 from tests.fitting.beam_test.toy import BEND, SILICON, TRUTH, UNIT, toy_histogram, toy_response
-from vrjax.fitting.beam_test import descent, likelihood, search
+from vrjax.fitting.beam_test import descent, likelihood, rounds
 from vrjax.fitting.beam_test.likelihood import deviance, pull_slopes, pulls
 
 
 @pytest.fixture
 def fit(monkeypatch):
-    monkeypatch.setattr(search, "solve_response", toy_response)
+    monkeypatch.setattr(rounds, "solve_response", toy_response)
     return lambda histogram, **options: vrjax.fit_beam(
         histogram, SILICON, 400.0, 5e-4, mass_gev=0.938, **options
     )

@@ -9,7 +9,6 @@ from vrjax.methods.kinetic.fan import cross_fan
 from vrjax.methods.kinetic.grid import choose_grid
 from vrjax.setup.crystal import changed
 
-
 WIDTH = 0.25
 
 

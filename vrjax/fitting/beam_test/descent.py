@@ -30,6 +30,7 @@ class RunModel(NamedTuple):
     values: dict[str, float]
     other_sign: float = np.inf  # how much greater the deviance is with the entry axis turned
     peak: JoinedPeak | None = None  # if its shape is left out
+    guide: Response | None = None  # the rough response whose slopes it has
 
     @property
     def counts(self) -> Floats:
