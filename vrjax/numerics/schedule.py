@@ -122,7 +122,8 @@ def in_chunks(
             return (function if on_cpu <= 1 else jax.checkpoint(function))(*vectors)
         length = -(-size // chunks)
         if group:
-            length += -length % _VECTOR  # The rest of a row would be done a number at a time.
+            # What does not fill a vector would be done a number at a time.
+            length = min(length + -length % _VECTOR, cpu)
 
         def cut(x: Array) -> Array:
             spare = jnp.broadcast_to(x[-1:], (chunks * length - size, *x.shape[1:]))
