@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from functools import partial
 from operator import attrgetter
 
+import numpy as np
+
 from vrjax.fitting.beam_test.descent import Found, RunModel, descend
 from vrjax.fitting.beam_test.entry_axis import aligned
 from vrjax.fitting.beam_test.parameters import is_of_the_crystal, is_shared
@@ -26,6 +28,7 @@ from vrjax.fitting.beam_test.run import Run
 from vrjax.fitting.beam_test.valley import PACE, Valley
 
 _BRIEF = WARY._replace(most=3)  # enough to judge a maximum
+_LIKE_CHANCE = 3  # standard deviations of the deviance
 _DEVIANCE = attrgetter("deviance")
 
 
@@ -50,14 +53,13 @@ def _with_the_peaks(found: Found, report: Report) -> Found:
 
     valley, judged, tried = Valley(found), partial(_with_all_bins, _BRIEF, report), []
     for dips in valley.dips(partial(rough_deviance, report)):
-        tried.append(judged(*dips))
-        if not _is_poor(tried[-1]):
+        best = judged(*dips)
+        tried.append(valley.hopped(best, judged) if is_doubtful and not _is_poor(best) else best)
+        if _is_like_chance(tried[-1]):
             break
     best = min(tried, key=_DEVIANCE)
-    if is_doubtful:
-        if _is_poor(best):
-            return found
-        best = valley.hopped(best, judged)
+    if is_doubtful and not _is_like_chance(best):
+        return found
     return WARY.anew(best.models, report) if best.failure else best
 
 
@@ -72,6 +74,12 @@ def _with_all_bins(rounds: Rounds, report: Report, *starts: list[RunModel]) -> F
 
 def _is_poor(found: Found) -> bool:
     return any(model.quality().widening > 1 for model in found.models)
+
+
+def _is_like_chance(found: Found) -> bool:
+    """In all runs together. A false maximum can be too near to chance for any one to be poor."""
+    value, expected, scatter = np.array([model.quality() for model in found.models]).T
+    return bool(np.sum(value - expected) < _LIKE_CHANCE * np.linalg.norm(scatter))
 
 
 def _first_model(run: Run, report: Report) -> RunModel:

@@ -18,6 +18,8 @@ from vrjax.fitting.uncertainty import from_jacobian
 PACE, _SPACING, _HOP = 0.06, 0.13, 0.22
 # How far a walk goes each way, in errors and at most in steps.
 _ALONG, _ACROSS = (8, 12), (6, 3)
+# Rough slopes can leave a fit of harmonics some twenty of its errors up the valley.
+_ALONG_HARMONICS = 24, 16
 _MOST_DIPS = 3
 _CLEAR = 10  # a gain in the deviance that is more than a descent leaves
 
@@ -32,18 +34,19 @@ class Valley:
         root = from_jacobian(np.vstack([*found.jacobians, found.places]), sizes).root
         _, self._errors, axes = np.linalg.svd((root / sizes[:, None])[shared], full_matrices=False)
         self._found, self._axes = found, axes @ root.T  # The other parameters follow.
+        self._along = _ALONG_HARMONICS if (0, "harmonic_1") in found.keys else _ALONG
 
     def dips(self, deviance: Callable[[Models], float]) -> Iterator[list[Models]]:
         """The deepest dips of one line along it after another, each further to one side."""
         for aside in sorted(self._steps(1, _SPACING, *_ACROSS), key=np.linalg.norm):
-            places = [_shifted(self._found, aside + x) for x in self._steps(0, PACE, *_ALONG)]
+            places = [_shifted(self._found, aside + x) for x in self._steps(0, PACE, *self._along)]
             values = np.array([deviance(models) for models in places])
             lowest = np.flatnonzero(values == minimum_filter1d(values, 3))
             yield [places[i] for i in sorted(lowest, key=values.item)[:_MOST_DIPS]]
 
     def hopped(self, best: Found, settle: Callable[[Models], Found]) -> Found:
         """The next maxima along it may be better still, by less than a rough walk can tell."""
-        for hop in filter(np.any, self._steps(0, _HOP, _ALONG[0], 1)):
+        for hop in filter(np.any, self._steps(0, _HOP, self._along[0], 1)):
             first = best
             while (other := settle(_shifted(best, hop))).deviance < best.deviance - _CLEAR:
                 best = other
