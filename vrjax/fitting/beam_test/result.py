@@ -162,8 +162,8 @@ def _of_the_parameters(
             yield f"{name} is at the end of its range, so its error is only a guide."
     if model.peak is not None:
         yield (
-            "The shape of the channeled peak was left out, since the model does not match it. The "
-            "potential is then fixed less well, and may be off by several times its error."
+            "The shape of the channeled peak was left out, since no potential was found that "
+            "matches it. The potential may then be off by a tenth of its depth, whatever its error."
         )
     for name in vague:
         yield f"The data do not determine {name}."
