@@ -28,6 +28,7 @@ STUDIES = {
     "even": Study([(0.8e-3, 240e-6)], profile=(0.0, 0.0)),
     "uneven": Study([(0.8e-3, 240e-6)], profile=(-0.2, -0.3)),
     "potential": Study([(0.5e-3, 100e-6), (1e-3, 80e-6)], factors=(1.15, 0.8, 1.2)),
+    "shallower": Study([(0.4e-3, 80e-6), (2e-3, 145e-6)], factors=(0.85, 1.2, 0.8)),
 }
 
 
@@ -66,7 +67,11 @@ def fitted(study: Study, seed: int) -> dict[str, tuple[float, float]]:
 
 
 def report(study: Study, repeats: int) -> Iterator[str]:
-    fits = [fitted(study, seed) for seed in range(repeats)]
+    fits = []
+    for seed in range(repeats):
+        fits.append(fitted(study, seed))
+        misses = (f"{name} {x:+.3g} ± {error:.2g}" for name, (x, error) in fits[-1].items())
+        print(f"Seed {seed}: {', '.join(misses)}", file=sys.stderr, flush=True)
     yield header("", "Mean of fitted less true", "Scatter", "Mean reported error")
     missed = []
     for name in fits[0]:

@@ -14,13 +14,14 @@ from tests.fitting.beam_test.toy import (
     FIRST_HARMONIC,
     SILICON,
     UNIT,
+    ToySketch,
     save_histogram,
     toy_histogram,
     toy_response,
 )
 from tests.plots.watching import saved_figures
 from vrjax.cli.main import app
-from vrjax.fitting.beam_test import rounds
+from vrjax.fitting.beam_test import rounds, search
 from vrjax.plots.beam_fit import plot_beam_fit
 
 CRYSTAL = vrjax.BentCrystal("Si", "110", length_m=5e-4, bend_rad=1.1 * BEND * UNIT)
@@ -44,6 +45,7 @@ X = np.linspace(0, float(SILICON.period), 33)
 def _toy_solver():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rounds, "solve_response", toy_response)
+        patch.setattr(search, "Sketch", ToySketch)
         yield
 
 
@@ -82,8 +84,9 @@ def test_two_runs_halve_the_variance(result):
     assert gain == pytest.approx(np.sqrt(2), rel=0.1)
 
 
-def test_what_the_data_leave_open_or_trade_is_named():
+def test_what_the_data_leave_open_or_trade_is_named(monkeypatch):
     # The toy ignores u, and its scale does little but what its harmonic does.
+    monkeypatch.setattr(search, "_MOST_SKETCHES", 50)
     tests = [(toy_histogram(), CRYSTAL, BEAM)]
     (fit,) = vrjax.fit_beam_tests(tests, free=["u", "potential_scale"], harmonics=1).fits
     assert "The data do not determine u." in fit.warnings

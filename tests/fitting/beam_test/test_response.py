@@ -17,7 +17,7 @@ def test_the_knots_do_not_alias_the_swing_of_a_parallel_beam():
     bent = vrjax.BentCrystal("Si", "110", length_m=length, radius_m=radius)
     setup = Setup(bent, vrjax.Beam(pv_gev=400.0), unit, 1.0)
     solve = partial(solve_response, setup, {"bend": bend}, (1, 4), centres(edges), lambda *_: None)
-    response = solve(solve(), is_rough=False)
+    response = solve(solve(), fineness=1.0)
 
     # Each range of entry angles θ holds two whole swings, of d/(R·θ).
     swing = 2e-10 * float(crystal.period) / radius / unit**2

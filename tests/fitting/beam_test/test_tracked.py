@@ -4,15 +4,19 @@ import json
 import os
 from pathlib import Path
 
+import jax
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import vrjax
-from experiments.fitting.telescope import Telescope, observed
+from experiments.fitting.telescope import PROTONS, Telescope, observed
 from experiments.fitting.ua9_histograms import SOURCES, fit_source
 from tests.fitting.beam_test.toy import save_histogram
 from vrjax.cli.main import app
+from vrjax.fitting.beam_test import run, search
+from vrjax.fitting.beam_test.sketch import Sketch
 
 pytestmark = pytest.mark.slow
 
@@ -42,6 +46,21 @@ def test_the_command_on_negative_particles_with_more_free(tmp_path):
     assert bins["expected"].sum() == pytest.approx(bins["counts"].sum())
     assert (bins["pull"] ** 2).sum() == pytest.approx(found["deviance"])
     assert (tmp_path / "fit.png").stat().st_size > 10_000
+
+
+def test_a_sketch_tells_the_potential_from_those_that_turn_the_phase():
+    silicon, size = vrjax.planar_potential("Si", "110"), {"length_m": 4e-4, "bend_rad": 80e-6}
+    deeper = vrjax.FourierPotential(silicon.period, 1.1 * silicon.cosines)
+    true = vrjax.BentCrystal("Si", "110", **size, potential=deeper)
+    test = observed(true, Telescope(), 100_000, 1), vrjax.BentCrystal("Si", "110", **size), PROTONS
+    scales = np.linspace(0.95, 1.25, 16)
+    with jax.enable_x64():
+        prepared = run.prepare_run(run.Test(*test, None), ["potential_scale"], 0, 1.0)
+        model = search._first_model(prepared, lambda done, total: None)
+        sketch = Sketch(model)
+        misfits = np.array([sketch.misfit(model.having(potential_scale=x)) for x in scales])
+    assert scales[misfits.argmin()] == pytest.approx(1.1, abs=0.021)
+    assert misfits.max() > 4 * misfits.min()
 
 
 @pytest.mark.skipif("VRJAX_UA9_DIR" not in os.environ, reason="needs UA9's files")

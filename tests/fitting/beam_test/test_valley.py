@@ -1,41 +1,108 @@
-import numpy as np
+"""The search among the maxima that the channeled peak's phase gives."""
 
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+from scipy.spatial import KDTree
+
+import vrjax
+from tests.fitting.beam_test.toy import (
+    BEND,
+    FIRST_HARMONIC,
+    SILICON,
+    UNIT,
+    ToySketch,
+    toy_histogram,
+    toy_response,
+)
+from vrjax.fitting.beam_test import rounds, run, search
 from vrjax.fitting.beam_test.descent import Found, RunModel
 from vrjax.fitting.beam_test.valley import Valley
 
-NAMES = "harmonic_1", "harmonic_2"
+BEAM = vrjax.Beam(pv_gev=400.0)
+LENGTH_M, HARMONIC = 5e-3, 1.1 * FIRST_HARMONIC
+CRYSTAL = vrjax.BentCrystal("Si", "110", length_m=LENGTH_M, bend_rad=BEND * UNIT)
 
 
-def found_at(point, deviance=0.0):
-    """With errors of 0.1 and 0.05 in the two harmonics, whose sizes are 1."""
-    model = RunModel(None, None, 1, dict(zip(NAMES, point, strict=True)))
-    table, jacobian = np.array([[0, -9, 9, 1.0]] * 2), np.diag([10.0, 20.0])
-    keys = [(0, name) for name in NAMES]
-    return Found([model], deviance, 0, keys, table, [jacobian], np.zeros((0, 2)), "")
+def valley_of(monkeypatch, errors, free=(), harmonics=0):
+    """About silicon's own potential."""
+    monkeypatch.setattr(RunModel, "widening", lambda self: 1.0)
+    with jax.enable_x64():
+        test = run.Test(toy_histogram(), CRYSTAL, BEAM, None)
+        prepared = run.prepare_run(test, free, harmonics, 1.0)
+        table = np.array([prepared.table[name] for name in prepared.further])
+        model = RunModel(prepared, None, 1, dict(zip(prepared.further, table[:, 0], strict=True)))
+        keys, jacobian = [(0, name) for name in model.values], np.diag(1 / np.array(errors))
+        return Valley(Found([model], 0, 0, keys, table, [jacobian], jacobian[:0], "")), table[:, 0]
 
 
-def place(models):
-    return np.array([models[0].values[name] for name in NAMES])
+def test_the_lattice_has_a_point_for_each_radian_of_the_phase(monkeypatch):
+    valley, _ = valley_of(monkeypatch, [0.01], free=["potential_scale"])
+    (step,) = np.unique(np.diff(np.sort(valley.lattice(99), 0), axis=0).round(9))
+
+    middle = float(SILICON.period) / 2
+    energy = float(SILICON(middle)) + 0.4 * np.ptp(SILICON(np.array([0, middle])))
+    reach = middle - brentq(lambda x: float(SILICON(x)) - energy, 0, middle)
+
+    def slowness(angle):
+        kinetic = energy - float(SILICON(middle + reach * np.sin(angle)))
+        return reach * np.cos(angle) / np.sqrt(2 * kinetic / 400e9)
+
+    phase = 2 * np.pi * LENGTH_M * 1e10 / (4 * quad(slowness, 0, np.pi / 2, epsrel=1e-3)[0])
+    assert 0.6 < phase * step / 2 < 1
 
 
-def test_a_narrow_dip_beside_the_valleys_axis_is_on_a_later_line():
-    hidden = np.array([0.55, -0.25])
+def test_the_lattice_fills_the_valley_from_its_middle(monkeypatch):
+    errors = np.array([0.1, 0.03, 0.01])
+    valley, middle = valley_of(monkeypatch, errors, harmonics=3)
+    points = (valley.lattice(10_000) - middle) / errors
+    distances = np.linalg.norm(points, axis=1)
+    assert distances[0] == 0
+    assert np.all(np.diff(distances) > -1e-9)
+    assert 3.9 < distances[-1] <= 4
+    truths = np.random.default_rng(0).uniform(-2, 2, (200, 3))
+    assert KDTree(points).query(truths)[0].max() < 0.8
+    np.testing.assert_allclose(
+        np.linalg.norm((valley.lattice(9) - middle) / errors, axis=1), distances[:9]
+    )
 
-    def deviance(models):
-        return np.sum(place(models) ** 2) - 9 * np.exp(
-            -np.sum((place(models) - hidden) ** 2) / 0.005
-        )
 
-    deepest = np.array([place(dips[0]) for dips in Valley(found_at([0, 0])).dips(deviance)])
-    np.testing.assert_allclose(deepest[0], 0, atol=1e-12)
-    np.testing.assert_allclose(np.sort(abs(deepest[:, 1])), abs(deepest[:, 1]), atol=1e-12)
-    assert np.linalg.norm(deepest - hidden, axis=1).min() < 0.03
+def test_only_the_deepest_of_close_points_is_kept(monkeypatch):
+    valley, _ = valley_of(monkeypatch, [0.01], free=["potential_scale"])
+    scales = np.array([[1.0], [1.001], [1.02], [1.021], [0.95]])
+    assert valley.deepest(scales, [5, 4, 1, 2, 3], apart=1.0) == [2, 4, 1]
 
 
-def test_hops_go_on_for_as_long_as_the_maxima_get_better():
-    def settle(models):
-        nearest = np.round(place(models) / 0.2) * 0.2
-        return found_at(nearest, 1000 * abs(nearest[0] - 0.6))
+def fit_swaying(monkeypatch, fading):
+    """The peak's tilt swings with the first harmonic, and fades by this much in each eV."""
 
-    start = found_at([0, 0], 600)
-    np.testing.assert_allclose(place(Valley(start).hopped(start, settle).models), [0.6, 0])
+    def sway(harmonic):
+        return 0.5 * np.cos(22 * (harmonic - HARMONIC)) * np.exp(-fading * abs(harmonic - HARMONIC))
+
+    monkeypatch.setattr(rounds, "solve_response", partial(toy_response, sway=sway))
+    monkeypatch.setattr(search, "Sketch", ToySketch)
+    histogram = toy_histogram(harmonic_1=HARMONIC, sway=sway(HARMONIC), particles=5000)
+    return vrjax.fit_beam_tests([(histogram, CRYSTAL, BEAM)], harmonics=1).fits[0]
+
+
+def test_the_one_maximum_that_fits_is_found_among_many(monkeypatch):
+    fit = fit_swaying(monkeypatch, fading=3)
+    assert (fit.converged, fit.warnings) == (True, ())
+    assert fit.parameters["harmonic_1"] == pytest.approx(HARMONIC, abs=0.03)
+
+
+def test_of_maxima_that_fit_alike_none_is_chosen(monkeypatch):
+    fit = fit_swaying(monkeypatch, fading=0)
+    assert fit.warnings[0].startswith("The shape of the channeled peak was left out")
+    assert fit.errors["harmonic_1"] > 0.1
+    assert fit.parameters["harmonic_1"] == pytest.approx(HARMONIC, abs=3 * fit.errors["harmonic_1"])
+
+
+def test_a_valley_too_wide_to_search_keeps_the_first_fit(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_SKETCHES", 5)
+    fit = fit_swaying(monkeypatch, fading=3)
+    assert fit.warnings[0].startswith("The shape of the channeled peak was left out")

@@ -5,6 +5,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
 import vrjax
+from vrjax.fitting.beam_test import rounds
 from vrjax.fitting.beam_test.counts import Counts
 from vrjax.fitting.beam_test.response import KNOT_WIDTH, Response
 
@@ -32,7 +33,8 @@ def toy(
     return share, kick * expit(3 * (entry - 1)) * expit(3 * (bend - entry))
 
 
-def toy_response(setup, origin, entries, deflection, report, near=None, is_rough=True):
+def toy_response(setup, origin, entries, deflection, report, near=None, fineness=None, sway=None):
+    """`sway` gives the channeled peak's tilt, from the first harmonic."""
     k = 2 * np.pi * np.fft.rfftfreq(deflection.size, deflection[1] - deflection[0])
     knots = np.linspace(-6, origin["bend"] + 6, 80)
 
@@ -41,12 +43,23 @@ def toy_response(setup, origin, entries, deflection, report, near=None, is_rough
         t = np.clip(knots / origin["bend"], 0, 1)
         entry = knots + (values["bend"] - origin["bend"]) * t**3 * (10 - t * (15 - 6 * t))
         share, kick = (x[:, None] for x in toy(entry, **values))
-        parts = np.stack([(1 - share) * np.exp(-1j * k * kick), share + 0 * k], axis=1)
+        tilt = entry[:, None] * (sway(values["harmonic_1"]) if sway else 0)
+        parts = np.stack([1 - share, share], 1) * np.exp(-1j * k * np.stack([kick, tilt], 1))
         return parts * np.exp(1j * k * deflection[0] - (k * WIDTH) ** 2 / 2)
 
     slopes = {name: (spectra(name, 1e-4) - spectra(name, -1e-4)) / 2e-4 for name in origin}
     spline = CubicSpline(knots, np.eye(knots.size)).c
     return Response({n: np.array(x) for n, x in origin.items()}, knots, spline, spectra(), slopes)
+
+
+class ToySketch:
+    """The toy is quick enough to be its own sketch."""
+
+    def __init__(self, model):
+        pass
+
+    def misfit(self, model):
+        return rounds.ROUGH.solve(model._replace(peak=None), None).deviance()
 
 
 def toy_histogram(

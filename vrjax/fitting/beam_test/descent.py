@@ -15,8 +15,14 @@ from vrjax.fitting.beam_test.parameters import is_shared
 from vrjax.fitting.beam_test.peak import JoinedPeak, cells
 from vrjax.fitting.beam_test.response import Response
 from vrjax.fitting.beam_test.run import Run
+from vrjax.fitting.uncertainty import Uncertainty, from_jacobian
 
 _MOST_STEPS = 100
+# A cell that expects fewer counts tells nothing, whatever slope the grids' ripples give it.
+_ALL_BUT_EMPTY = 0.03
+# Without the peak's shape, solving and tracking put a potential as far apart as the statistical
+# error of a run with so many counts.
+_SOLVER_COUNTS = 200_000
 
 Key = tuple[int, str]  # A run's number and a parameter's name. Shared ones count as the first's.
 
@@ -46,6 +52,11 @@ class RunModel(NamedTuple):
     def quality(self) -> Quality:
         return fit_quality(self.counts, self.expected(), self.peak)
 
+    def widening(self) -> float:
+        """The factor on the statistical errors, for a poor fit and for the solver's own error."""
+        solver = 0 if self.peak is None else self.counts.sum() / _SOLVER_COUNTS
+        return (self.quality().widening ** 2 + solver) ** 0.5
+
     def having(self, **values: float) -> "RunModel":
         return self._replace(values=self.values | values)
 
@@ -59,6 +70,14 @@ class Found(NamedTuple):
     jacobians: list[Floats]  # of each run's cells, in units of their Poisson errors, by `keys`
     places: Floats  # that of the peaks' places
     failure: str
+
+    @property
+    def vector(self) -> Floats:
+        return np.array([self.models[i].values[name] for i, name in self.keys])
+
+    def uncertainty(self) -> Uncertainty:
+        widened = [x / m.widening() for x, m in zip(self.jacobians, self.models, strict=True)]
+        return from_jacobian(np.vstack([*widened, self.places]), self.table[:, -1])
 
 
 def key_of(number: int, name: str) -> Key:
@@ -128,7 +147,7 @@ def descend(models: Sequence[RunModel], trust: float, precision: float) -> Found
         keys=keys,
         table=table,
         jacobians=np.split(
-            slopes / np.sqrt(np.where(expected > 0, expected, np.inf))[:, None],
+            slopes / np.sqrt(expected + _ALL_BUT_EMPTY)[:, None],
             np.cumsum([own.size for own in observed])[:-1],
         ),
         places=places,

@@ -6,7 +6,7 @@ interpolated in the frame in which it stands still. Both are kept as Fourier tra
 deflection, in which a shift is a phase.
 
 A *rough* response is solved on a coarser grid and at half of the angles. It serves for the first
-rounds of a fit, and for all derivatives: an error in those moves no fit of a true model.
+rounds of a fit, and for derivatives: a small error in those moves no fit of a true model.
 """
 
 import itertools
@@ -41,8 +41,9 @@ STEP = 1 / 8
 KNOT_WIDTH = 0.06
 # This far from the planes, the crystal is amorphous.
 REACH = 40.0
+# The refinement of a rough response's grid.
+ROUGH_GRID = 0.58
 
-_ROUGH_GRID = 0.58
 _BEAMS_PER_CALL = 8
 _KNOTS_STEP = 16  # Their number comes in steps, so that rounds share their compiled code.
 
@@ -89,21 +90,21 @@ def solve_response(
     deflection: Floats,
     report: Report,
     near: Response | None = None,
-    is_rough: bool = True,
+    fineness: float = ROUGH_GRID,
 ) -> Response:
     """With the slopes of a response from `near` the origin, or else with its own.
 
     It holds over the range of `entries`, and is transformed over the even grid of `deflection`.
-    `report` hears how many of how many beams are done.
+    `fineness` multiplies the grid's refinement. `report` hears how many of how many beams are done.
     """
     bend = origin["bend"]
     knots = _knots(bend, setup.refinement)
     first, last = np.searchsorted(knots, entries)
-    gap = 2 if is_rough else 1
+    gap = 2 if fineness < 1 else 1
     solved = knots[::gap][max(first // gap - 2, 0) : last // gap + 3]
     stage, tangents = _linear_stage(setup.crystal, setup.beam, setup.unit_rad, origin)
     arguments = stage, tangents if near is None else None, setup.unit_rad
-    solve = partial(_linear_parts, *arguments, grid=_grid(setup, bend, is_rough), gap=gap)
+    solve = partial(_linear_parts, *arguments, grid=_grid(setup, bend, fineness), gap=gap)
     spectra = _transformed(_in_batches(solve, solved, report), solved, bend, deflection)
 
     knots = np.append(knots, knots[-1] * 2 ** (np.arange(1, -knots.size % _KNOTS_STEP + 1) / 4))
@@ -131,13 +132,13 @@ def _along(entry: Array, bend: Array | Floats) -> Array:
     return rise(jnp.maximum(entry / bend, 0), 0, 1)
 
 
-def _grid(setup: Setup, bend: float, is_rough: bool) -> Grid:
+def _grid(setup: Setup, bend: float, fineness: float) -> Grid:
     """With room for a shallower potential, whose critical angle is smaller."""
     crystal, lattices = setup.crystal, [setup.crystal.lattice]
     roomy = changed(crystal, radius_m=crystal.length_m / (1.4 * bend * setup.unit_rad))
     grid = prepare([roomy], setup.beam, refinement=setup.refinement)[1]
     capacity = grid.legs // choose_grid(lattices, setup.refinement, 1).legs
-    return choose_grid(lattices, _ROUGH_GRID * setup.refinement, capacity) if is_rough else grid
+    return choose_grid(lattices, fineness * setup.refinement, capacity)
 
 
 def _in_batches(solve: Callable[[Floats], Any], knots: Floats, report: Report) -> Floats:

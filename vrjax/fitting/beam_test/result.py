@@ -15,7 +15,7 @@ from vrjax.fitting.beam_test.entry_axis import CLEAR_GAIN
 from vrjax.fitting.beam_test.histogram import Histogram
 from vrjax.fitting.beam_test.likelihood import Quality, pulls
 from vrjax.fitting.beam_test.parameters import WIDTHS, profile_terms
-from vrjax.fitting.uncertainty import Uncertainty, from_jacobian
+from vrjax.fitting.uncertainty import Uncertainty
 from vrjax.setup.crystal import changed
 
 POOR_FIT = "The model does not describe all of the data"
@@ -45,7 +45,8 @@ class BeamFit:
     errors: dict[str, float]
     """Their standard deviations: infinite for one that the data leave open. They are statistical,
     and widened by the root of `deviance` over `expected_deviance` if that is beyond chance.
-    Those of the profile also hold 0.005 for the solver's own error."""
+    Those of the profile also hold 0.005 for the solver's own error. If the channeled peak's shape
+    was left out, all hold that error, as the statistical one of 200,000 counts."""
     entry_sign: int
     """1 if the histogram's entry angle is positive towards the bend, as ours is, else −1."""
     deflection_sign: int
@@ -72,11 +73,8 @@ class BeamFit:
 
 def describe(found: Found, sources: Sequence[Histogram]) -> tuple[list[BeamFit], Uncertainty]:
     """Each run's result, and the uncertainty of all the `found.keys`."""
-    qualities = [model.quality() for model in found.models]
-    widened = [x / q.widening for x, q in zip(found.jacobians, qualities, strict=True)]
-    uncertainty = from_jacobian(np.vstack([*widened, found.places]), found.table[:, -1])
-    pairs = enumerate(zip(qualities, sources, strict=True))
-    return [_beam_fit(found, i, uncertainty, *pair) for i, pair in pairs], uncertainty
+    uncertainty = found.uncertainty()
+    return [_beam_fit(found, i, uncertainty, x) for i, x in enumerate(sources)], uncertainty
 
 
 def gradients(found: Found, number: int) -> dict[str, Floats]:
@@ -85,10 +83,9 @@ def gradients(found: Found, number: int) -> dict[str, Floats]:
     return {n: rows[found.keys.index(key_of(number, n))] for n in found.models[number].values}
 
 
-def _beam_fit(
-    found: Found, number: int, uncertainty: Uncertainty, quality: Quality, source: Histogram
-) -> BeamFit:
+def _beam_fit(found: Found, number: int, uncertainty: Uncertainty, source: Histogram) -> BeamFit:
     model = found.models[number]
+    quality = model.quality()
     run, unit, sign = model.run, model.run.setup.unit_rad, model.run.start.deflection_sign
     values, rows = dict(model.values), gradients(found, number)
     ranges = {name: run.table[name].upper - run.table[name].lower for name in values}
@@ -162,8 +159,8 @@ def _of_the_parameters(
             yield f"{name} is at the end of its range, so its error is only a guide."
     if model.peak is not None:
         yield (
-            "The shape of the channeled peak was left out, since no potential was found that "
-            "matches it. The potential may then be off by a tenth of its depth, whatever its error."
+            "The shape of the channeled peak was left out, since the search found no single "
+            "potential that matches it. The errors are much the larger for that."
         )
     for name in vague:
         yield f"The data do not determine {name}."

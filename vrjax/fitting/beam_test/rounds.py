@@ -6,13 +6,14 @@ crystals' parameters stay close to where they were solved.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from vrjax.fitting.beam_test.descent import Found, RunModel, descend
-from vrjax.fitting.beam_test.parameters import is_of_the_crystal
-from vrjax.fitting.beam_test.response import REACH, Report, Response, solve_response
+from vrjax.fitting.beam_test.parameters import is_of_the_crystal, is_shared
+from vrjax.fitting.beam_test.response import REACH, ROUGH_GRID, Report, Response, solve_response
 from vrjax.fitting.beam_test.run import Run
 
 # In units of each parameter's size: how far a round may go, and how far its slopes serve.
@@ -62,11 +63,6 @@ def first_response(run: Run, further: dict[str, float], report: Report) -> Respo
     return solve_response(run.setup, origin, entries, run.meshes[1].deflection, report)
 
 
-def rough_deviance(report: Report, models: list[RunModel]) -> float:
-    """Of all bins."""
-    return sum(m._replace(response=_solved(m, report, m.response)).deviance() for m in models)
-
-
 def _crystal_values(values: dict[str, float]) -> dict[str, float]:
     return {name: float(value) for name, value in values.items() if is_of_the_crystal(name)}
 
@@ -78,7 +74,7 @@ def _steps(model: RunModel, response: Response) -> np.ndarray:
 
 
 def _solved(
-    model: RunModel, report: Report, near: Response | None = None, is_rough: bool = True
+    model: RunModel, report: Report, near: Response | None = None, fineness: float = ROUGH_GRID
 ) -> Response:
     """Over the entry angles that reach the histogram."""
     run, values = model.run, model.run.fixed | model.values
@@ -89,7 +85,7 @@ def _solved(
     entries = edges.min() - margin, edges.max() + margin
     deflection = run.meshes[1].deflection
     return solve_response(
-        run.setup, _crystal_values(values), entries, deflection, report, near, is_rough
+        run.setup, _crystal_values(values), entries, deflection, report, near, fineness
     )
 
 
@@ -102,10 +98,31 @@ def _exactly(model: RunModel, report: Report) -> RunModel:
     """With rough slopes."""
     if model.guide is None or abs(_steps(model, model.guide)).max() >= _NEAR:
         model = _roughly(model, report)
-    return model._replace(response=_solved(model, report, model.guide, is_rough=False))
+    return model._replace(response=_solved(model, report, model.guide, fineness=1.0))
+
+
+def _with_differences(share: float, model: RunModel, report: Report) -> RunModel:
+    """The potential's slopes are exact differences, over this `share` of each parameter's size."""
+    model, slopes = _exactly(model, report), {}
+    for name in filter(is_shared, model.values):
+        step = share * model.run.table[name].size
+        beside = model.having(**{name: model.values[name] + step})
+        other = _solved(beside, report, model.guide, fineness=1.0)
+        slopes[name] = (other.spectra - model.response.spectra) / step
+    return model._replace(response=model.response._replace(slopes=model.response.slopes | slopes))
+
+
+def _finely(model: RunModel, report: Report) -> RunModel:
+    """The usual grid's error would move the harmonics by up to four of their errors."""
+    near = _with_differences(0.005, model, report).response
+    return model._replace(response=_solved(model, report, near, fineness=1.5))
 
 
 ROUGH = Rounds(_roughly, precision=1e-4, settled=_NEAR)
 EXACT = Rounds(_exactly, precision=1e-6, settled=0.03, steep=np.inf)
 # For a likelihood whose maxima are narrow.
 WARY = EXACT._replace(steep=_STEEP, trust=0.12)
+# Harmonics trade so closely that the rough slopes' errors outweigh what tells them apart. Without
+# the peak's shape the counts are nearly linear in them, and long steps pass over its ripples.
+BROAD = WARY._replace(solve=partial(_with_differences, 0.07), settled=0.3, trust=1.0)
+FINE = WARY._replace(solve=_finely)

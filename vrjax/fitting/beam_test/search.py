@@ -5,81 +5,101 @@ the channeled peak, so a fit of either starts without that peak's shape.
 """
 
 from collections.abc import Sequence
-from functools import partial
-from operator import attrgetter
 
 import numpy as np
 
-from vrjax.fitting.beam_test.descent import Found, RunModel, descend
+from vrjax.fitting.beam_test.counts import Floats
+from vrjax.fitting.beam_test.descent import Found, RunModel
 from vrjax.fitting.beam_test.entry_axis import aligned
 from vrjax.fitting.beam_test.parameters import is_of_the_crystal, is_shared
 from vrjax.fitting.beam_test.peak import find_peak
 from vrjax.fitting.beam_test.response import Report
 from vrjax.fitting.beam_test.rounds import (
+    BROAD,
     EXACT,
+    FINE,
     ROUGH,
     TRUSTED,
     WARY,
-    Rounds,
     first_response,
-    rough_deviance,
 )
 from vrjax.fitting.beam_test.run import Run
-from vrjax.fitting.beam_test.valley import PACE, Valley
+from vrjax.fitting.beam_test.sketch import Sketch
+from vrjax.fitting.beam_test.valley import Valley
 
-_BRIEF = WARY._replace(most=3)  # enough to judge a maximum
-_LIKE_CHANCE = 3  # standard deviations of the deviance
-_DEVIANCE = attrgetter("deviance")
+_MOST_SKETCHES, _MOST_STARTS = 4000, 4
+# In radians of the phase: between two starts, two fits that may part, and two maxima.
+_STARTS_APART, _FITS_APART, _MAXIMA_APART = 2.0, 1.0, 2.5
+_IN_THE_RUNNING = 1.1  # the ratio of a deviance to the least, after one round
+_CLEAR = 25  # A maximum whose deviance is less far above the best one's is a rival.
 
 
 def find_best(runs: Sequence[Run], report: Report) -> Found:
-    models = ROUGH.go_on([_first_model(run, report) for run in runs], report).models
-    if all(model.peak is None for model in models):
+    models = [_first_model(run, report) for run in runs]
+    if "harmonic_1" in models[0].values:
+        # More rough rounds would only follow the rough grid's error.
+        found = BROAD.anew(ROUGH._replace(most=2).go_on(models, report).models, report)
+        return _with_the_peaks_if_sure(found, report) if _lacks_peaks(models) else found
+    models = ROUGH.go_on(models, report).models
+    if not _lacks_peaks(models):
         return EXACT.anew(models, report)
     if any(map(is_shared, models[0].values)):
         return _with_the_peaks(EXACT.anew(models, report), report)
     # A profile turns the phase slowly enough for rough rounds to come near the right one.
-    near = ROUGH.go_on([model._replace(peak=None) for model in models], report)
-    return EXACT.anew(near.models, report)
+    return EXACT.anew(ROUGH.go_on(_with_all_bins(models), report).models, report)
 
 
 def _with_the_peaks(found: Found, report: Report) -> Found:
-    """Their shapes fix the potential far better, but only near the right maximum, and only if the
-    model is good. Harmonics could mimic any shape, so they do without unless both are so.
-    """
-    is_doubtful = "harmonic_1" in found.models[0].values
+    """For u and the potential's scale. A poor model gives no hint of where else to look."""
     if _is_poor(found):
-        return found if is_doubtful else _with_all_bins(WARY, report, found.models)
-
-    valley, judged, tried = Valley(found), partial(_with_all_bins, _BRIEF, report), []
-    for dips in valley.dips(partial(rough_deviance, report)):
-        best = judged(*dips)
-        tried.append(valley.hopped(best, judged) if is_doubtful and not _is_poor(best) else best)
-        if _is_like_chance(tried[-1]):
-            break
-    best = min(tried, key=_DEVIANCE)
-    if is_doubtful and not _is_like_chance(best):
-        return found
+        return WARY.anew(_with_all_bins(found.models), report)
+    valley = Valley(found)
+    best = _maxima(found, valley, valley.lattice(_MOST_SKETCHES), report)[0]
     return WARY.anew(best.models, report) if best.failure else best
 
 
-def _with_all_bins(rounds: Rounds, report: Report, *starts: list[RunModel]) -> Found:
-    """From whichever of the `starts` is likeliest after a rough round."""
-    solved = [[ROUGH.solve(m._replace(peak=None), report) for m in models] for models in starts]
-    best, *others = solved
-    if others:
-        best = min((descend(x, PACE, ROUGH.precision) for x in solved), key=_DEVIANCE).models
-    return rounds.anew(best, report)
+def _with_the_peaks_if_sure(found: Found, report: Report) -> Found:
+    """Harmonics can mimic any shape. So the whole valley must hold just one maximum that fits."""
+    valley = Valley(found)
+    points = valley.lattice(_MOST_SKETCHES + 1)
+    if _is_poor(found) or len(points) > _MOST_SKETCHES:
+        return found
+    best, *others = _maxima(found, valley, points, report)
+    if _is_poor(best) or any(other.deviance < best.deviance + _CLEAR for other in others):
+        return found
+    return FINE.anew(best.models, report)
+
+
+def _maxima(found: Found, valley: Valley, points: Floats, report: Report) -> list[Found]:
+    """The likeliest first, from the points at which the sketched peaks fit best."""
+    sketches = {i: Sketch(model) for i, model in enumerate(found.models) if model.peak is not None}
+    misfits = []
+    for done, models in enumerate(map(valley.models, points), 1):
+        misfits.append(sum(sketch.misfit(models[i]) for i, sketch in sketches.items()))
+        report(done, len(points))
+    starts = points[valley.deepest(points, misfits, _STARTS_APART)[:_MOST_STARTS]]
+
+    def distinct(fits: list[Found], apart: float) -> list[Found]:
+        places, deviances = np.array([fit.vector for fit in fits]), [fit.deviance for fit in fits]
+        return [fits[i] for i in valley.deepest(places, deviances, apart)]
+
+    once, briefly = WARY._replace(most=1), WARY._replace(most=2)
+    fits = [once.anew(_with_all_bins(valley.models(x)), report) for x in starts]
+    fits = distinct(fits, _FITS_APART)
+    running = (fit for fit in fits if fit.deviance <= _IN_THE_RUNNING * fits[0].deviance)
+    return distinct([briefly.anew(fit.models, report) for fit in running], _MAXIMA_APART)
+
+
+def _with_all_bins(models: list[RunModel]) -> list[RunModel]:
+    return [model._replace(peak=None) for model in models]
+
+
+def _lacks_peaks(models: list[RunModel]) -> bool:
+    return any(model.peak is not None for model in models)
 
 
 def _is_poor(found: Found) -> bool:
     return any(model.quality().widening > 1 for model in found.models)
-
-
-def _is_like_chance(found: Found) -> bool:
-    """In all runs together. A false maximum can be too near to chance for any one to be poor."""
-    value, expected, scatter = np.array([model.quality() for model in found.models]).T
-    return bool(np.sum(value - expected) < _LIKE_CHANCE * np.linalg.norm(scatter))
 
 
 def _first_model(run: Run, report: Report) -> RunModel:

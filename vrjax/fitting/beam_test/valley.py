@@ -1,67 +1,65 @@
 """Where to look for the potential at which the channeled peak has its right shape.
 
-Without that shape, the data leave a valley of potentials open. With it, the valley holds many
-narrow maxima of the likelihood, which no descent can pass between.
+Without that shape, the data leave a valley of potentials open. With it, the valley holds a maximum
+of the likelihood for every few radians of the channeling phase, and no descent passes between them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 
+import jax
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from vrjax.fitting.beam_test.counts import Floats
 from vrjax.fitting.beam_test.descent import Found, RunModel, moved
-from vrjax.fitting.beam_test.parameters import is_shared
-from vrjax.fitting.uncertainty import from_jacobian
+from vrjax.fitting.beam_test.parameters import is_shared, linear_force
+from vrjax.physics.constants import ANGSTROM_PER_M
 
-# In units of the parameters' sizes: a step along the valley, one across it, and a hop.
-PACE, _SPACING, _HOP = 0.06, 0.13, 0.22
-# How far a walk goes each way, in errors and at most in steps.
-_ALONG, _ACROSS = (8, 12), (6, 3)
-# Rough slopes can leave a fit of harmonics some twenty of its errors up the valley.
-_ALONG_HARMONICS = 24, 16
-_MOST_DIPS = 3
-_CLEAR = 10  # a gain in the deviance that is more than a descent leaves
-
-Models = list[RunModel]
+_REACH = 4.0  # in errors
+_SPACING = 0.8  # in radians of the phase
 
 
 class Valley:
-    """That about a fit without the peak's shape. Its axes are those of the potential's errors."""
+    """That about a fit without the peak's shape. Its points are vectors over the fit's keys."""
 
     def __init__(self, found: Found) -> None:
-        shared, sizes = np.array([is_shared(name) for _, name in found.keys]), found.table[:, -1]
-        root = from_jacobian(np.vstack([*found.jacobians, found.places]), sizes).root
-        _, self._errors, axes = np.linalg.svd((root / sizes[:, None])[shared], full_matrices=False)
-        self._found, self._axes = found, axes @ root.T  # The other parameters follow.
-        self._along = _ALONG_HARMONICS if (0, "harmonic_1") in found.keys else _ALONG
+        self._found, self._phases, root = found, _phase_slopes(found), found.uncertainty().root
+        _, self._turns, axes = np.linalg.svd(self._phases @ root, full_matrices=False)
+        self._axes = axes @ root.T  # One error along each, with all other parameters following.
 
-    def dips(self, deviance: Callable[[Models], float]) -> Iterator[list[Models]]:
-        """The deepest dips of one line along it after another, each further to one side."""
-        for aside in sorted(self._steps(1, _SPACING, *_ACROSS), key=np.linalg.norm):
-            places = [_shifted(self._found, aside + x) for x in self._steps(0, PACE, *self._along)]
-            values = np.array([deviance(models) for models in places])
-            lowest = np.flatnonzero(values == minimum_filter1d(values, 3))
-            yield [places[i] for i in sorted(lowest, key=values.item)[:_MOST_DIPS]]
+    def lattice(self, most: int) -> Floats:
+        """Points that fill it, from the middle outwards. There are no more than `most`."""
+        points = np.zeros((1, 0))
+        for turn in self._turns:
+            count = min(int(_REACH * turn / _SPACING), most)
+            steps = np.arange(-count, count + 1) * _SPACING / max(turn, _SPACING / _REACH)
+            points = np.column_stack([points.repeat(steps.size, 0), np.tile(steps, len(points))])
+            errors = np.linalg.norm(points, axis=1)
+            points = points[np.argsort(errors)[: min(most, np.sum(errors <= _REACH))]]
+        return np.clip(self._found.vector + points @ self._axes, *self._found.table.T[1:3])
 
-    def hopped(self, best: Found, settle: Callable[[Models], Found]) -> Found:
-        """The next maxima along it may be better still, by less than a rough walk can tell."""
-        for hop in filter(np.any, self._steps(0, _HOP, self._along[0], 1)):
-            first = best
-            while (other := settle(_shifted(best, hop))).deviance < best.deviance - _CLEAR:
-                best = other
-            if best is not first:
-                break
-        return best
+    def models(self, point: Floats) -> list[RunModel]:
+        return moved(self._found.models, self._found.keys, point)
 
-    def _steps(self, axis: int, length: float, errors: float, most: int) -> Floats:
-        if axis >= self._errors.size:
-            return 0 * self._axes[:1]
-        count = min(int(errors * self._errors[axis] / length), most)
-        unit = self._axes[axis] / self._errors[axis]
-        return np.outer(length * np.arange(-count, count + 1), unit)
+    def deepest(self, points: Floats, deviances: Sequence[float], apart: float) -> list[int]:
+        """By rising deviance, those that are `apart` radians from each one before them."""
+        phases, kept = points @ self._phases.T, []
+        for i in np.argsort(deviances, kind="stable").tolist():
+            if np.all(np.linalg.norm(phases[kept] - phases[i], axis=1) > apart):
+                kept.append(i)
+        return kept
 
 
-def _shifted(found: Found, change: Floats) -> Models:
-    vector = np.array([found.models[i].values[name] for i, name in found.keys]) + change
-    return moved(found.models, found.keys, np.clip(vector, *found.table.T[1:3]))
+def _phase_slopes(found: Found) -> Floats:
+    """A matrix whose product with a change is as long as the turn in the longest run's phase.
+
+    A channeled particle swings by about 2 radians while θc crosses a period. That frequency goes
+    as the root of the force, whose change is taken in rms.
+    """
+    first, setups = found.models[0], [model.run.setup for model in found.models]
+    shared = {name: value for name, value in first.values.items() if is_shared(name)}
+    amplitudes, slopes = jax.device_get(linear_force(first.run.setup.crystal, shared))
+    n = np.arange(1, amplitudes.size + 1)
+    forces = np.stack([n * slopes.get(name, 0j) for _, name in found.keys], axis=1)
+    periods = max(x.crystal.length_m * x.unit_rad / x.crystal.lattice.period for x in setups)
+    scale = float(periods) * ANGSTROM_PER_M / np.linalg.norm(n * amplitudes)
+    return scale * np.vstack([forces.real, forces.imag])
