@@ -20,6 +20,7 @@ class Study(NamedTuple):
     runs: list[tuple[float, float]]  # the length in m and the bend in rad of each
     profile: tuple[float, ...] = ()  # It is free if it is given.
     factors: tuple[float, ...] = ()  # on the first harmonics, which are then free
+    free: tuple[str, ...] = ()
 
 
 STUDIES = {
@@ -27,6 +28,7 @@ STUDIES = {
     "long": Study([(2e-3, 145e-6)]),
     "even": Study([(0.8e-3, 240e-6)], profile=(0.0, 0.0)),
     "uneven": Study([(0.8e-3, 240e-6)], profile=(-0.2, -0.3)),
+    "depth": Study([(0.8e-3, 120e-6)], free=("u", "potential_scale")),
     "potential": Study([(0.5e-3, 100e-6), (1e-3, 80e-6)], factors=(1.15, 0.8, 1.2)),
     "shallower": Study([(0.4e-3, 80e-6), (2e-3, 145e-6)], factors=(0.85, 1.2, 0.8)),
 }
@@ -49,13 +51,14 @@ def fitted(study: Study, seed: int) -> dict[str, tuple[float, float]]:
         )
         histogram = observed(true, Telescope(), PARTICLES, 10 * seed + number)
         tests.append((histogram, vrjax.BentCrystal("Si", "110", **size), PROTONS))
-    free = ["profile"] if study.profile else []
+    free = [*study.free, *["profile"] * bool(study.profile)]
     result = vrjax.fit_beam_tests(tests, free=free, harmonics=len(study.factors))
     fit = result.fits[0]
     if not fit.converged:
         sys.exit(fit.warnings[0])
 
     truth = Telescope()._asdict() | {"bend_rad": study.runs[0][1]}
+    truth |= {"u": float(true.u), "potential_scale": 1.0}
     truth |= {f"curvature_{n}": term for n, term in enumerate(study.profile, 1)}
     truth |= {f"harmonic_{n}": float(c) for n, c in enumerate(potential.cosines, 1)}
     found = {name: (x - truth[name], fit.errors[name]) for name, x in fit.parameters.items()}

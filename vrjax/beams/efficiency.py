@@ -21,7 +21,7 @@ from vrjax.numerics.schedule import for_each
 from vrjax.numerics.threads import in_parts
 from vrjax.setup.beam import Beam
 from vrjax.setup.crystal import BentCrystal
-from vrjax.setup.points import check_types, named_numbers, points
+from vrjax.setup.points import broadcast_shape, check_types, named_numbers, setter
 
 RESULTS = "channeled", "nuclear_exposure", "absorbed", "dechanneling_length_m"
 # The numbers on which the matrix does not depend, in the order that `cross` takes them.
@@ -66,7 +66,8 @@ def efficiency(crystal: BentCrystal, beam: Beam) -> Efficiency:
     """
     check_types(crystal, beam)
     check_even(crystal)
-    at = points(crystal, beam).at
+    broadcast_shape(crystal, beam)  # It names any arrays that do not broadcast.
+    at = setter(crystal, beam)
     numbers = named_numbers(crystal, beam)
     found = in_parts(lambda part: _at_every_point(*at(part)), numbers, _CORE_POINTS, crystal)
     return Efficiency(**dict(zip(RESULTS, found, strict=True)), crystal=crystal, beam=beam)
@@ -86,7 +87,7 @@ def check_even(crystal: BentCrystal) -> None:
 @wide_program
 def _at_every_point(crystal: BentCrystal, beam: Beam) -> tuple[Array, ...]:
     """As a table, with a row for each matrix and a column for each passage that shares it."""
-    shape, _, at = points(crystal, beam)
+    shape, at = broadcast_shape(crystal, beam), setter(crystal, beam)
     if 0 in shape:
         return (jnp.zeros(shape),) * 4
     numbers = {

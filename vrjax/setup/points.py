@@ -65,6 +65,17 @@ def broadcast_shape(crystal: Any, beam: Beam, **more: Any) -> tuple[int, ...]:
 def points(crystal: Any, beam: Beam, **more: Any) -> Points:
     """`crystal` may be a row. Vectors of NumPy arrays stay in NumPy."""
     shape = broadcast_shape(crystal, beam, **more)
+
+    def flat(x: Any) -> Any:
+        return (np if isinstance(x, np.ndarray) else jnp).broadcast_to(x, shape).ravel()
+
+    given = named_numbers(crystal, beam) | more
+    varying = {name: flat(x) for name, x in given.items() if np.ndim(x)}
+    return Points(shape, varying, setter(crystal, beam, **more))
+
+
+def setter(crystal: Any, beam: Beam, **more: Any) -> Callable[[dict[str, Any]], tuple[Any, ...]]:
+    """A function that gives the arguments back, with other values for some named numbers."""
     leaves, structure = jax.tree.flatten((crystal, beam, *more.values()))
     numbered = jax.tree.unflatten(structure, range(len(leaves)))
     places = named_numbers(*numbered[:2]) | dict(zip(more, numbered[2:], strict=True))
@@ -73,8 +84,4 @@ def points(crystal: Any, beam: Beam, **more: Any) -> Points:
         new = {places[name]: value for name, value in point.items()}
         return jax.tree.unflatten(structure, [new.get(*item) for item in enumerate(leaves)])
 
-    def flat(x: Any) -> Any:
-        return (np if isinstance(x, np.ndarray) else jnp).broadcast_to(x, shape).ravel()
-
-    varying = {name: leaves[place] for name, place in places.items() if np.ndim(leaves[place])}
-    return Points(shape, {name: flat(x) for name, x in varying.items()}, at)
+    return at

@@ -116,3 +116,16 @@ def test_pulls_are_roots_of_the_poisson_deviance(count, expected):
     assert deviance(counts, mean) == pytest.approx(2 * lost, rel=1e-6, abs=1e-8)
     slope = (pulls(counts, mean * 1.001) - pulls(counts, mean * 0.999)) / (0.002 * mean)
     assert pull_slopes(counts, mean, pulls(counts, mean)) == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_ripple_where_no_counts_are_expected_does_not_shrink_an_error(fit, monkeypatch):
+    def rippled(setup, origin, entries, deflection, *others):
+        response = toy_response(setup, origin, entries, deflection, *others)
+        ripple = np.fft.rfft(np.exp(-((deflection + 12) ** 2))) * (response.knots > 2)[:, None]
+        response.spectra[:, 0] += 1e-8 * ripple
+        response.slopes["bend"][:, 0] += 1e-4 * ripple
+        return response
+
+    plain = fit(toy_histogram())
+    monkeypatch.setattr(rounds, "solve_response", rippled)
+    assert fit(toy_histogram()).errors == pytest.approx(plain.errors, rel=0.01)

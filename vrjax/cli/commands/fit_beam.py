@@ -1,5 +1,6 @@
 """`vrjax fit-beam`: the crystal and the telescope behind the histograms of a beam test."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from vrjax.cli.command import in_terms_of
-from vrjax.cli.options.case import Output, Plot, check_outputs
+from vrjax.cli.options.case import Output, Plot, check_not_source, check_outputs
 from vrjax.cli.options.groups import BeamOptions, Json, option
 from vrjax.cli.options.histogram import HistogramOptions, reading_json, reading_rows
 from vrjax.cli.options.objects import OPTIONS, AtomOptions
@@ -147,9 +148,8 @@ def _check_apart(output: Path | None, saved: Path | None, inputs: list[Path]) ->
     written = [path.expanduser().resolve() for path in (output, saved) if path]
     if len(set(written)) < len(written):
         raise ValueError(f"-o and --save-potential both name {output}. Give each its own file.")
-    for path in written:
-        if path.exists() and any(path.samefile(read.expanduser()) for read in inputs):
-            raise ValueError(f"Cannot write {path}: it is the file that is being fitted.")
+    for path, read in itertools.product(written, inputs):
+        check_not_source(path, read, "is being fitted")
 
 
 def _fitted(runs: list[Listed], free: list[str], harmonics: int) -> "BeamTestsFit":
@@ -161,7 +161,7 @@ def _fitted(runs: list[Listed], free: list[str], harmonics: int) -> "BeamTestsFi
         def report(done: int, total: int) -> None:
             nonlocal passes
             passes += done == 0
-            stage = f"{done} of {total} entry angles solved" if done < total else "fitting"
+            stage = f"{done} of {total} done" if done < total else "fitting"
             advance(label=f"Pass {passes}: {stage}")
 
         return fit_tests([run.test for run in runs], free, harmonics, 1.0, report)

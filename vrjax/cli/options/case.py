@@ -106,12 +106,12 @@ def check_outputs(output: Path | None, plot: Path | None, source: Path | None) -
         check_plot_path(plot)
 
 
-def check_not_source(output: Path, source: Path | None) -> None:
+def check_not_source(output: Path, source: Path | None, role: str = "--potential reads") -> None:
     if source is None:
         return
     a, b = (path.expanduser().resolve() for path in (output, source))
     if a == b or (a.exists() and b.exists() and a.samefile(b)):
-        raise ValueError(f"Cannot write {output}: it is the file that --potential reads.")
+        raise ValueError(f"Cannot write {output}: it is the file that {role}.")
 
 
 def read_angle(name: str, text: str | None) -> float | None:

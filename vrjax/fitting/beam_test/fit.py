@@ -48,6 +48,7 @@ def fit_beam(
         divergence_rad: The beam's rms, for deflection alone. By default it is fitted.
         refinement: That of `beam_distribution`. It also adds entry angles to solve for.
         progress: Called with how many beams are solved, of how many, in each round.
+            A search for the potential counts the potentials that it tries in the same way.
     """
     with jax.enable_x64():
         bend = 0.0 if bend_rad is None else parameter("bend_rad", bend_rad, SMALL_ANGLE)

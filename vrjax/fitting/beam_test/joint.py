@@ -72,6 +72,7 @@ def fit_beam_tests(
         harmonics: How many of the potential's first cosines are free, up to 8. The others stay
             those of the crystals, and are all that "potential_scale" then multiplies.
         progress: Called with how many beams are solved, of how many, for each run in each round.
+            A search for the potential counts the potentials that it tries in the same way.
     """
     form = "tests must be a list of (Histogram, BentCrystal, Beam), with one for each run."
     if not (isinstance(tests, Sequence) and tests and all(map(_is_test, tests))):

@@ -37,9 +37,7 @@ _CLEAR = 25  # A maximum whose deviance is less far above the best one's is a ri
 def find_best(runs: Sequence[Run], report: Report) -> Found:
     models = [_first_model(run, report) for run in runs]
     if "harmonic_1" in models[0].values:
-        # More rough rounds would only follow the rough grid's error.
-        found = BROAD.anew(ROUGH._replace(most=2).go_on(models, report).models, report)
-        return _with_the_peaks_if_sure(found, report) if _lacks_peaks(models) else found
+        return _with_harmonics(models, report)
     models = ROUGH.go_on(models, report).models
     if not _lacks_peaks(models):
         return EXACT.anew(models, report)
@@ -58,25 +56,36 @@ def _with_the_peaks(found: Found, report: Report) -> Found:
     return WARY.anew(best.models, report) if best.failure else best
 
 
-def _with_the_peaks_if_sure(found: Found, report: Report) -> Found:
+def _with_harmonics(models: list[RunModel], report: Report) -> Found:
+    # More rough rounds would only follow the rough grid's error.
+    found = ROUGH._replace(most=2).go_on(models, report)
+    if _lacks_peaks(models):
+        found = BROAD.anew(found.models, report)
+        if best := _sure_maximum(found, report):
+            return FINE.anew(best.models, report)
+    # The errors at the end of a long step would be too small.
+    return BROAD._replace(settled=ROUGH.settled).anew(found.models, report)
+
+
+def _sure_maximum(found: Found, report: Report) -> Found | None:
     """Harmonics can mimic any shape. So the whole valley must hold just one maximum that fits."""
     valley = Valley(found)
     points = valley.lattice(_MOST_SKETCHES + 1)
     if _is_poor(found) or len(points) > _MOST_SKETCHES:
-        return found
+        return None
     best, *others = _maxima(found, valley, points, report)
-    if _is_poor(best) or any(other.deviance < best.deviance + _CLEAR for other in others):
-        return found
-    return FINE.anew(best.models, report)
+    has_rival = any(other.deviance < best.deviance + _CLEAR for other in others)
+    return None if has_rival or _is_poor(best) else best
 
 
 def _maxima(found: Found, valley: Valley, points: Floats, report: Report) -> list[Found]:
     """The likeliest first, from the points at which the sketched peaks fit best."""
     sketches = {i: Sketch(model) for i, model in enumerate(found.models) if model.peak is not None}
     misfits = []
-    for done, models in enumerate(map(valley.models, points), 1):
+    report(0, len(points))
+    for models in map(valley.models, points):
         misfits.append(sum(sketch.misfit(models[i]) for i, sketch in sketches.items()))
-        report(done, len(points))
+        report(len(misfits), len(points))
     starts = points[valley.deepest(points, misfits, _STARTS_APART)[:_MOST_STARTS]]
 
     def distinct(fits: list[Found], apart: float) -> list[Found]:
