@@ -21,6 +21,7 @@ from tests.fitting.beam_test.toy import (
 )
 from vrjax.fitting.beam_test import rounds, run, search
 from vrjax.fitting.beam_test.descent import Found, RunModel
+from vrjax.fitting.beam_test.peak import cells
 from vrjax.fitting.beam_test.valley import Valley
 
 BEAM = vrjax.Beam(pv_gev=400.0)
@@ -106,3 +107,19 @@ def test_a_valley_too_wide_to_search_keeps_the_first_fit(monkeypatch):
     monkeypatch.setattr(search, "_MOST_SKETCHES", 5)
     fit = fit_swaying(monkeypatch, fading=3)
     assert fit.warnings[0].startswith("The shape of the channeled peak was left out")
+
+
+def test_a_step_through_many_radians_adds_no_counts_to_the_joined_peak(monkeypatch):
+    def solved(sway):
+        monkeypatch.setattr(rounds, "solve_response", partial(toy_response, sway=sway))
+        near = rounds.ROUGH.solve(model.having(harmonic_1=FIRST_HARMONIC), None)
+        return near.having(harmonic_1=FIRST_HARMONIC + 0.3).expected()
+
+    monkeypatch.setattr(rounds, "solve_response", toy_response)
+    with jax.enable_x64():
+        prepared = run.prepare_run(run.Test(toy_histogram(), CRYSTAL, BEAM, None), (), 1, 1.0)
+        model = search._first_model(prepared, None)
+        still, swaying = solved(None), solved(lambda x: 0.2 * np.sin(22 * (x - FIRST_HARMONIC)))
+    assert abs(swaying - still).max() > 0.3 * still.max()
+    still, swaying = (cells(x, model.peak) for x in (still, swaying))
+    np.testing.assert_allclose(swaying[still > 2000], still[still > 2000], rtol=0.01)

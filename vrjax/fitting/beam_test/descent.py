@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from vrjax.fitting.beam_test.counts import Floats
-from vrjax.fitting.beam_test.detector import expected_counts, linear_counts
+from vrjax.fitting.beam_test.detector import Mesh, expected_counts, linear_counts
 from vrjax.fitting.beam_test.likelihood import Quality, deviance, fit_quality, pull_slopes, pulls
 from vrjax.fitting.beam_test.parameters import is_shared
 from vrjax.fitting.beam_test.peak import JoinedPeak, cells
@@ -42,9 +42,12 @@ class RunModel(NamedTuple):
     def counts(self) -> Floats:
         return self.run.counts.with_signs(self.entry_sign, 1).values
 
+    @property
+    def mesh(self) -> Mesh:
+        return self.run.meshes[self.entry_sign]._replace(cell=self.peak and self.peak.cell)
+
     def expected(self) -> Floats:
-        mesh, values = self.run.meshes[self.entry_sign], self.run.fixed | self.values
-        return np.asarray(expected_counts(mesh, self.response, values))
+        return np.asarray(expected_counts(self.mesh, self.response, self.run.fixed | self.values))
 
     def deviance(self) -> float:
         return deviance(self.counts, self.expected())
@@ -104,7 +107,7 @@ def descend(models: Sequence[RunModel], trust: float, precision: float) -> Found
     peaks = {keys.index((i, "bend")): m.peak for i, m in enumerate(models) if m.peak is not None}
     bends, errors = np.reshape([peak[1:] for peak in peaks.values()], (-1, 2)).T
     places = np.eye(len(keys))[list(peaks)] / errors[:, None]
-    on_device = jax.device_put([(m.run.meshes[m.entry_sign], m.response) for m in models])
+    on_device = jax.device_put([(m.mesh, m.response) for m in models])
 
     @functools.lru_cache(maxsize=1)
     def linearised(*vector: float) -> tuple[Floats, Floats]:

@@ -35,6 +35,7 @@ class Mesh(NamedTuple):
     deflection_bins: Floats
     measured_profile: Floats | None  # on `entry`; None for deflection alone
     totals: Floats  # of each column
+    cell: Any = None  # of each bin, if bins are joined
 
 
 def make_mesh(counts: Counts, margin: float, divergence: float) -> Mesh:
@@ -93,8 +94,21 @@ def expected_counts(mesh: Mesh, response: Response, values: dict[str, Any]) -> A
     bins = jnp.dot(columns, mesh.deflection_bins.T, precision="highest")
     # Ripples of the grids can take an all but empty bin below zero.
     least = _LEAST_SHARE * abs(bins).sum(axis=1, keepdims=True)
-    bins = least + jnp.maximum(bins, 0)
+    bins = least + _not_negative(bins, mesh.cell)
     return bins * (mesh.totals / bins.sum(axis=1))[:, None]
+
+
+def _not_negative(bins: Array, cell: Any) -> Array:
+    """Each cell keeps its sum.
+
+    A response that is linear in the phase takes much of the channeled peak below zero. To cut that
+    off would add counts to the peak's cell, and so seem to measure the potential.
+    """
+    cut = jnp.maximum(bins, 0)
+    if cell is None:
+        return cut
+    whole, kept = (jax.ops.segment_sum(x.ravel(), cell, x.size) for x in (bins, cut))
+    return cut * (jnp.maximum(whole, 0) / jnp.where(kept > 0, kept, 1))[cell].reshape(bins.shape)
 
 
 def _error(arm: str, square: Any, values: dict[str, Array], less: float = 0.0) -> Array:
