@@ -97,7 +97,7 @@ def profile_terms(entry_curvature: Any, exit_curvature: Any) -> tuple[Any, Any]:
     return (exit_curvature - entry_curvature) / 2, (exit_curvature + entry_curvature) / 2 - 1
 
 
-def varied(crystal: BentCrystal, values: Mapping[str, Array]) -> BentCrystal:
+def varied(crystal: BentCrystal, values: Mapping[str, Any]) -> BentCrystal:
     """With the profile and the potential that the `values` give."""
     if "entry_curvature" in values:
         terms = profile_terms(values["entry_curvature"], values["exit_curvature"])

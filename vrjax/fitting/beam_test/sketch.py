@@ -12,16 +12,14 @@ from scipy.special import ndtri
 from vrjax.beams.tracker import cross_lattice
 from vrjax.fitting.beam_test.descent import RunModel
 from vrjax.fitting.beam_test.likelihood import deviance
-from vrjax.fitting.beam_test.parameters import varied
+from vrjax.fitting.beam_test.parameters import is_shared, linear_force, varied
 from vrjax.fitting.beam_test.peak import cells
 from vrjax.fitting.beam_test.response import KNOT_WIDTH, STEP
-from vrjax.numerics.programs import brief_program
+from vrjax.potentials.fourier import FourierPotential
 from vrjax.setup.crystal import changed
 
 _PARTICLES, _FOR_THE_MIDDLE = 4096, 65536
 _ENTERING, _LEAVING = 1.1, 1.3  # the widest angles to the planes that count as in the peak
-
-_varied = brief_program(varied)
 
 
 class Sketch:
@@ -47,8 +45,11 @@ class Sketch:
         knots, bend = self._response.knots[self._near, None], model.values["bend"]
         count = particles // knots.size
         entry = knots + KNOT_WIDTH * ndtri((np.arange(count) + 0.5) / count)
+        shared = {name: x for name, x in model.values.items() if is_shared(name)}
+        amplitudes = np.asarray(linear_force(crystal, shared)[0])
         crystal = changed(
-            jax.device_get(_varied(crystal, model.values)),
+            varied(crystal, {name: x for name, x in model.values.items() if name not in shared}),
+            potential=FourierPotential(crystal.lattice.period, amplitudes.real, -amplitudes.imag),
             radius_m=crystal.length_m / (bend * unit_rad),
             entry_angle_rad=entry * unit_rad,
         )
