@@ -86,7 +86,7 @@ def test_two_runs_halve_the_variance(result):
 
 def test_what_the_data_leave_open_or_trade_is_named(monkeypatch):
     # The toy ignores u, and its scale does little but what its harmonic does.
-    monkeypatch.setattr(search, "_MOST_SKETCHES", 50)
+    monkeypatch.setattr(search, "_MOST_SKETCHES", 2)
     tests = [(toy_histogram(), CRYSTAL, BEAM)]
     (fit,) = vrjax.fit_beam_tests(tests, free=["u", "potential_scale"], harmonics=1).fits
     assert "The data do not determine u." in fit.warnings

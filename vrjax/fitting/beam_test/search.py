@@ -28,8 +28,10 @@ from vrjax.fitting.beam_test.sketch import Sketch
 from vrjax.fitting.beam_test.valley import Valley
 
 _MOST_SKETCHES, _MOST_STARTS = 4000, 4
-# In radians of the phase: between two starts, two fits that may part, and two maxima.
-_STARTS_APART, _FITS_APART, _MAXIMA_APART = 2.0, 1.0, 2.5
+# In radians of the phase: between two fits that may yet part, and between two maxima.
+_FITS_APART, _MAXIMA_APART = 1.0, 2.5
+# Between two starts. Harmonics turn each orbit's phase differently, which crowds the maxima.
+_STARTS_APART, _STARTS_OF_HARMONICS_APART = 2 * np.pi, 2.0
 _IN_THE_RUNNING = 1.1  # the ratio of a deviance to the least, after one round
 _CLEAR = 25  # A maximum whose deviance is less far above the best one's is a rival.
 
@@ -52,7 +54,7 @@ def _with_the_peaks(found: Found, report: Report) -> Found:
     if _is_poor(found):
         return WARY.anew(_with_all_bins(found.models), report)
     valley = Valley(found)
-    best = _maxima(found, valley, valley.lattice(_MOST_SKETCHES), report)[0]
+    best = _maxima(found, valley, valley.lattice(_MOST_SKETCHES), _STARTS_APART, report)[0]
     return WARY.anew(best.models, report) if best.failure else best
 
 
@@ -73,12 +75,14 @@ def _sure_maximum(found: Found, report: Report) -> Found | None:
     points = valley.lattice(_MOST_SKETCHES + 1)
     if _is_poor(found) or len(points) > _MOST_SKETCHES:
         return None
-    best, *others = _maxima(found, valley, points, report)
+    best, *others = _maxima(found, valley, points, _STARTS_OF_HARMONICS_APART, report)
     has_rival = any(other.deviance < best.deviance + _CLEAR for other in others)
     return None if has_rival or _is_poor(best) else best
 
 
-def _maxima(found: Found, valley: Valley, points: Floats, report: Report) -> list[Found]:
+def _maxima(
+    found: Found, valley: Valley, points: Floats, spacing: float, report: Report
+) -> list[Found]:
     """The likeliest first, from the points at which the sketched peaks fit best."""
     sketches = {i: Sketch(model) for i, model in enumerate(found.models) if model.peak is not None}
     misfits = []
@@ -86,7 +90,7 @@ def _maxima(found: Found, valley: Valley, points: Floats, report: Report) -> lis
     for models in map(valley.models, points):
         misfits.append(sum(sketch.misfit(models[i]) for i, sketch in sketches.items()))
         report(len(misfits), len(points))
-    starts = points[valley.deepest(points, misfits, _STARTS_APART)[:_MOST_STARTS]]
+    starts = points[valley.deepest(points, misfits, spacing)[:_MOST_STARTS]]
 
     def distinct(fits: list[Found], apart: float) -> list[Found]:
         places, deviances = np.array([fit.vector for fit in fits]), [fit.deviance for fit in fits]
