@@ -30,7 +30,6 @@ STUDIES = {
     "uneven": Study([(0.8e-3, 240e-6)], profile=(-0.2, -0.3)),
     "depth": Study([(0.8e-3, 120e-6)], free=("u", "potential_scale")),
     "potential": Study([(0.5e-3, 100e-6), (1e-3, 80e-6)], factors=(1.15, 0.8, 1.2)),
-    "shallower": Study([(0.4e-3, 80e-6), (2e-3, 145e-6)], factors=(0.85, 1.2, 0.8)),
 }
 
 
