@@ -24,10 +24,10 @@ pytestmark = pytest.mark.slow
 def test_the_command_on_negative_particles_with_more_free(tmp_path):
     telescope, antiprotons = Telescope(2e-6, 2.5e-6, 3.5e-6), vrjax.Beam("antiproton", pv_gev=400.0)
     crystal = vrjax.BentCrystal(
-        "Si", "110", length_m=1.2e-4, bend_rad=50e-6, curvature_profile=(0.2, -0.3)
+        "Si", "110", length_m=2.4e-4, bend_rad=100e-6, curvature_profile=(0.2, -0.3)
     )
     save_histogram(tmp_path / "run.npz", observed(crystal, telescope, 100_000, 0, antiprotons))
-    options = "Si 110 --particle antiproton --pv 400 --length 0.12mm --free scale,profile --json"
+    options = "Si 110 --particle antiproton --pv 400 --length 0.24mm --free scale,profile --json"
     files = ["-o", str(tmp_path / "fit.csv"), "--plot", str(tmp_path / "fit.png")]
     result = CliRunner().invoke(
         app, ["fit-beam", str(tmp_path / "run.npz"), *options.split(), *files]
@@ -35,7 +35,7 @@ def test_the_command_on_negative_particles_with_more_free(tmp_path):
     found = json.loads(result.stdout)
 
     assert found["converged"]
-    for name, value in [("bend_rad", 50e-6), *telescope._asdict().items()][:4]:
+    for name, value in [("bend_rad", 100e-6), *telescope._asdict().items()][:4]:
         key = name.replace("_rad", "_urad")
         assert found["parameters"][key] == pytest.approx(1e6 * value, abs=0.4)
         assert 0 < found["errors"][key] < 0.15

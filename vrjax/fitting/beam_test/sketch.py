@@ -4,6 +4,8 @@ A sketch takes a fiftieth of the solver's time. It is too noisy for a fit, and o
 should start.
 """
 
+from typing import Any
+
 import jax
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +35,7 @@ class Sketch:
 
     def misfit(self, model: RunModel) -> float:
         """The part of the deviance that is lost when the peak's bins are joined."""
-        spectra = np.array(self._response.spectra)
+        spectra: Any = np.array(self._response.spectra)
         spectra[self._near, 1] += self._tracked(model, _PARTICLES) - self._middle
         expected = model._replace(response=self._response._replace(spectra=spectra)).expected()
         joined = (cells(x, model.peak) for x in (model.counts, expected))

@@ -42,7 +42,8 @@ class Valley:
 
     def deepest(self, points: Floats, deviances: Sequence[float], apart: float) -> list[int]:
         """By rising deviance, those that are `apart` radians from each one before them."""
-        phases, kept = points @ self._phases.T, []
+        phases = points @ self._phases.T
+        kept: list[int] = []
         for i in np.argsort(deviances, kind="stable").tolist():
             if np.all(np.linalg.norm(phases[kept] - phases[i], axis=1) > apart):
                 kept.append(i)
